@@ -1,0 +1,56 @@
+"""Cython and the C compiler, run on one generated source."""
+
+import os
+import shlex
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+from .errors import BuildError
+
+# Contraction is off so that every instruction set rounds alike. The last two flags undo a
+# -ffast-math in CFLAGS, whose start-up code flushes subnormals for the whole process.
+FLAGS = (
+    *("-O3", "-g0", "-ffp-contract=off", "-fno-fast-math", "-fno-unsafe-math-optimizations"),
+    *("-fno-math-errno", "-fno-trapping-math"),
+)
+SUFFIX = str(sysconfig.get_config_var("EXT_SUFFIX"))
+
+
+def command() -> list[str]:
+    """The compiler and its flags, from ``CC`` and ``CFLAGS`` or as Python was built."""
+    compiler = os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc"
+    return [*shlex.split(compiler), *shlex.split(os.environ.get("CFLAGS", "")), *FLAGS]
+
+
+def compile_module(source: Path) -> Path:
+    """Build ``source`` into an extension module beside it. ``build.log`` has the output."""
+    c_file, binary = source.with_suffix(".c"), source.with_name(source.stem + SUFFIX)
+    darwin = ["-undefined", "dynamic_lookup"] if sys.platform == "darwin" else []
+    stages = {
+        "Cython": [sys.executable, "-m", "cython", source.name],
+        "the C compiler": [
+            *command(),
+            *("-Wall", "-shared", "-fPIC", *darwin, f"-I{sysconfig.get_path('include')}"),
+            *(c_file.name, "-o", binary.name, "-lm"),
+        ],
+    }
+    log_path = source.with_name("build.log")
+    with log_path.open("w", encoding="utf-8") as log:
+        for stage, arguments in stages.items():
+            print("$", shlex.join(arguments), file=log, flush=True)
+            try:
+                status = subprocess.call(
+                    arguments, cwd=source.parent, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+                )
+            except OSError as error:
+                print(error, file=log)
+                raise BuildError(
+                    f"cannot run {stage} {arguments[0]!r}: install one, or name it in CC. "
+                    f"Log: {log_path}"
+                ) from None
+            if status:
+                raise BuildError(f"{stage} failed with status {status}. Log: {log_path}")
+    c_file.unlink()
+    return binary

@@ -1,0 +1,76 @@
+"""A user's formula as a SymPy expression, and back."""
+
+import operator
+from collections.abc import Callable
+from fractions import Fraction
+
+import sympy as sp
+from sympy.printing.str import StrPrinter
+
+from . import syntax
+from .errors import InputError
+
+omega = sp.Symbol("omega", positive=True)
+
+_MAX_POWER = 100
+_MAX_BITS = 8000
+_CONSTANTS = {"omega": omega, "I": sp.I, "pi": sp.pi}
+_HEADS: dict[str, Callable[..., sp.Expr]] = {
+    **{name: getattr(sp, name, sp.Abs) for name in syntax.FUNCTIONS},
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "**": operator.pow,
+    "negate": operator.neg,
+}
+
+
+def parameter(name: str) -> sp.Symbol:
+    return sp.Symbol(name, real=True)
+
+
+def to_expression(formula: str) -> sp.Expr:
+    expression = _build(syntax.parse(formula))
+    if expression.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
+        raise InputError("the formula divides by zero, or is infinite")
+    if any(call.has(omega) for call in expression.atoms(sp.gamma)):
+        raise InputError("the formula may take gamma() of its parameters, but not of omega")
+    return expression
+
+
+def to_text(expression: sp.Expr) -> str:
+    """``expression`` in the grammar of a model file."""
+    return str(_FormulaPrinter().doprint(expression))
+
+
+class _FormulaPrinter(StrPrinter):
+    def _print_Exp1(self, _: sp.Expr) -> str:
+        return "exp(1)"
+
+    def _print_Float(self, number: sp.Float) -> str:
+        # A Python float stands for its shortest decimal, as it does in a model file.
+        return repr(float(number)) if number._prec <= 53 else str(number)
+
+
+def _build(tree: syntax.Tree) -> sp.Expr:
+    if isinstance(tree, Fraction):
+        return sp.Rational(tree)
+    if isinstance(tree, str):
+        return _CONSTANTS[tree] if tree in _CONSTANTS else parameter(tree)
+    operands = [_build(operand) for operand in tree.operands]
+    # SymPy works out 9**9**9 and gamma(1e9) exactly, however long it takes.
+    last = operands[-1]
+    if tree.head in ("**", "gamma", "exp") and last.is_number and _exceeds(last, _MAX_POWER):
+        raise InputError(f"the formula has a power or an argument of gamma above {_MAX_POWER}")
+    result = _HEADS[tree.head](*operands)
+    if any(max(abs(r.p), r.q).bit_length() > _MAX_BITS for r in result.atoms(sp.Rational)) or any(
+        power.exp.is_Rational and abs(power.exp) > _MAX_POWER for power in result.atoms(sp.Pow)
+    ):
+        raise InputError("the formula has a number or a power that is out of range")
+    return result
+
+
+def _exceeds(number: sp.Expr, limit: int) -> bool:
+    size = abs(number.evalf(5))
+    return not size.is_finite or bool(size > limit)

@@ -1,0 +1,70 @@
+"""The first Picard iterates, derived from the equation of motion one series term at a time.
+
+Near the resonance spin = k0 / 2, harmonic k beats at the integer ``detuning`` k - k0.
+"""
+
+import sympy as sp
+from sympy.simplify.fu import TR8
+
+from .equation import TRIAXIAL_TERM, amplitude, harmonic, tau, theta
+from .routine import Routine, analyse
+
+detuning = sp.Symbol("detuning", integer=True, nonzero=True)
+phase, mirrored = sp.symbols("phase mirrored", real=True)
+frequency = sp.Symbol("frequency", positive=True)
+
+
+def forcing(libration: sp.Expr) -> sp.Expr:
+    """One triaxial term along theta = k0 tau / 2 + libration."""
+    along = TRIAXIAL_TERM.subs(theta, (harmonic - detuning) * tau / 2 + libration)
+    return along.replace(sp.sin, lambda angle: sp.sin(sp.expand(angle)))
+
+
+def periodic_term() -> sp.Expr:
+    """The forcing along the zeroth iterate, integrated twice with zero mean."""
+    return sp.integrate(sp.integrate(forcing(phase), tau), tau)
+
+
+def forced_term() -> sp.Expr:
+    """The bounded solution of xi'' + frequency^2 xi = 2 forcing(0), where xi is twice z."""
+    gain = sp.Dummy()
+    drive = 2 * forcing(sp.S.Zero)
+    residual = (gain * drive).diff(tau, 2) + frequency**2 * gain * drive - drive
+    return sp.solve(sp.cancel(residual / drive), gain)[0] * drive
+
+
+def stiffening_term() -> sp.Expr:
+    """One term's share of frequency^2 - omega_L^2, at vanishing libration.
+
+    It is the mean of the forcing's second derivative in xi times the forced response. Only
+    the response to the same term and to its mirror image, at -detuning, survives the mean.
+    """
+    xi = sp.Dummy(real=True)
+    curvature = (2 * forcing(xi / 2)).diff(xi, 2).subs(xi, 0)
+    response = forced_term() + forced_term().subs({amplitude: mirrored, detuning: -detuning})
+    waves = sp.expand(TR8(sp.expand(curvature * response)))
+    return sp.factor(waves.replace(lambda f: isinstance(f, sp.cos) and f.has(tau), lambda _: 0))
+
+
+def routines() -> list[Routine]:
+    periodic, forced = periodic_term(), forced_term()
+    return [
+        analyse(
+            "periodic_term",
+            "One harmonic of the first periodic iterate, and its rate.",
+            [amplitude, detuning, phase, tau],
+            {"angle": periodic, "rate": periodic.diff(tau)},
+        ),
+        analyse(
+            "forced_term",
+            "One harmonic of beta in the first quasi-periodic iterate, and its rate b.",
+            [amplitude, detuning, frequency, tau],
+            {"angle": forced, "rate": forced.diff(tau)},
+        ),
+        analyse(
+            "stiffening_term",
+            "One harmonic's share of the shift of the squared slow frequency.",
+            [amplitude, detuning, frequency, mirrored],
+            {"shift": stiffening_term()},
+        ),
+    ]

@@ -1,0 +1,76 @@
+"""Nodes, weights and integration matrices of Gauss collocation on [0, 1], at any precision."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from mpmath import MPContext
+
+
+Vector = list[Any]
+Matrix = list[Vector]
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A quadrature rule. ``once[i][j]`` and ``twice[i][j]`` are the single and the double
+    integral, from 0 to node i, of the polynomial that is 1 at Gauss node j and 0 at the rest."""
+
+    nodes: Vector
+    weights: Vector
+    once: Matrix
+    twice: Matrix
+
+
+def collocation(size: int, digits: int) -> tuple[Rule, Rule]:
+    """The Gauss rule that steps, and the Lobatto rule that checks it, ends included."""
+    mp = MPContext()
+    mp.dps = digits + 10
+    gauss = [_root(mp, size, -mp.cos(mp.pi * (i + 0.75) / (size + 0.5))) for i in range(size)]
+    inner = [
+        _root(mp, size - 1, -mp.cos(mp.pi * (i + 0.25) / (size - 0.5)), of_derivative=True)
+        for i in range(1, size - 1)
+    ]
+    lobatto = [mp.mpf(-1), *inner, mp.mpf(1)]
+    at_gauss = [_legendre(x, size) for x in gauss]
+    weights = [(1 - x * x) / (size * p[size - 1]) ** 2 for x, p in zip(gauss, at_gauss, strict=True)]
+    # Row j holds the Legendre coefficients of the j-th Lagrange polynomial.
+    lagrange = [
+        [(2 * m + 1) * w * p[m] for m in range(size)]
+        for w, p in zip(weights, at_gauss, strict=True)
+    ]
+
+    def rule(points: Vector, point_weights: Vector) -> Rule:
+        once = [_integrate(_legendre(x, size + 1)) for x in points]
+        twice = [_integrate(row) for row in once]
+        matrices = (
+            [[mp.fdot(row[:size], basis) for basis in lagrange] for row in rows]
+            for rows in (once, twice)
+        )
+        return Rule([(x + 1) / 2 for x in points], point_weights, *matrices)
+
+    ends = [1 / (size * (size - 1) * _legendre(x, size - 1)[-1] ** 2) for x in lobatto]
+    return rule(gauss, weights), rule(lobatto, ends)
+
+
+def _legendre(x: Any, degree: int) -> Vector:
+    values = [x**0, x]
+    for m in range(1, degree):
+        values.append(((2 * m + 1) * x * values[m] - m * values[m - 1]) / (m + 1))
+    return values
+
+
+def _integrate(values: Vector) -> Vector:
+    """From P_m at a point, or an integral of it, to its next integral in (x + 1) / 2."""
+    rest = [(values[m + 1] - values[m - 1]) / (4 * m + 2) for m in range(1, len(values) - 1)]
+    return [(values[0] + values[1]) / 2, *rest]
+
+
+def _root(mp: Any, degree: int, guess: Any, of_derivative: bool = False) -> Any:
+    """Newton's method on P_degree or on its derivative."""
+    x = mp.mpf(guess)
+    for _ in range(mp.prec.bit_length() + 2):
+        *_, below, value = _legendre(x, degree)
+        slope = degree * (below - x * value) / (1 - x * x)
+        curvature = (2 * x * slope - degree * (degree + 1) * value) / (1 - x * x)
+        x -= slope / curvature if of_derivative else value / slope
+    return x

@@ -1,0 +1,32 @@
+"""Runs the generator, then cythonize. The metadata is in pyproject.toml."""
+
+import os
+import sys
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+sys.path.insert(0, str(Path(__file__).resolve().parent))
+
+from generator import catalogue, compiler, render
+
+GENERATED = Path("build", "generated")
+
+
+def extension(source: Path) -> Extension:
+    return Extension(
+        f"spinorbit.kernels.{source.stem}",
+        [str(source)],
+        extra_compile_args=list(compiler.FLAGS),
+        extra_link_args=list(compiler.FLAGS),
+        libraries=["m"],
+    )
+
+
+sources = [render.write_core(GENERATED, "_core")]
+sources += [render.write_law(GENERATED, law.module, law) for law in catalogue.BUILT_IN.values()]
+setup(
+    ext_modules=cythonize([extension(source) for source in sources], force=True, quiet=True),
+    options={"build_ext": {"parallel": os.cpu_count(), "force": True}},
+)

@@ -1,0 +1,1 @@
+"""Orbits, Picard iterates, attractors, bifurcations and histories."""

@@ -1,0 +1,1 @@
+"""Where a spin ends up: by theory, and by surveys of full histories."""

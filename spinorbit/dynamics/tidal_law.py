@@ -1,0 +1,65 @@
+"""A compiled tidal law with a model's numbers in it, checked before anything integrates it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import kernels
+from ..arguments import Floats
+from ..errors import InputError, warn
+from ..model.constants import constants_of
+from ..model.model import Model
+
+# g = K / omega is evaluated no nearer to zero than one of these, in rad/yr.
+_FLOORS = (1e-100, 1e-70, 1e-50, 1e-35, 1e-25, 1e-18, 1e-12)
+
+
+@dataclass(frozen=True)
+class TidalLaw:
+    kernel: object
+    constants: list[float]
+    least: float
+
+    def __call__(self, frequencies: Floats) -> Floats:
+        """Rows K and K'."""
+        return kernels.core.quality(self.kernel, self.constants, self.least, frequencies)
+
+
+def tidal_law(model: Model) -> TidalLaw:
+    module = kernels.load(model._law)
+    constants = constants_of(model)
+    law = TidalLaw(module.kernel, module.prepare(*map(float, constants.law_arguments)), 0.0)
+    law = replace(law, least=next((x for x in _FLOORS if _sound(law, x)), _FLOORS[-1]))
+    _check(law, float(constants.mean_motion), f"tide.{model._law.kind}")
+    return law
+
+
+def _sound(law: TidalLaw, frequency: float) -> bool:
+    """Whether K' is still the slope of K there, or overflow and cancellation have set in."""
+    value, slope = law(frequency * np.array([0.99, 1, 1.01]))
+    if not np.isfinite([value, slope]).all() or value[1] == 0:
+        return False
+    secant = (value[2] - value[0]) / (0.02 * frequency)
+    return bool(abs(secant - slope[1]) <= 1e-3 * abs(value[1]) / frequency)
+
+
+def _check(law: TidalLaw, mean_motion: float, key: str) -> None:
+    frequencies = np.append(law.least, mean_motion * np.geomspace(1e-10, 1e3, 131))
+    value, slope = law(frequencies)
+    broken = ~np.isfinite(value) | ~np.isfinite(slope)
+    if broken.any():
+        raise InputError(
+            f"{key} is not a finite real number at omega = {frequencies[broken][-1]:.3g} rad/yr"
+        )
+    size = np.abs(value[1:]).max()
+    if abs(value[0]) > 1e-3 * size and abs(value[0]) > 0.5 * abs(law(frequencies[:1] * 10)[0, 0]):
+        raise InputError(
+            f"{key} does not go to zero with the frequency, so the torque would jump at every "
+            "resonance. Smooth it: multiply K by tanh(omega / width), with a small width "
+            'such as "1e-4 rad/yr" under [tide.parameters]'
+        )
+    if (value < -1e-9 * size).any():
+        warn(
+            f"{key} makes K negative at omega = {frequencies[value.argmin()]:.3g} rad/yr, so the "
+            "tide feeds energy in. A compliance has a negative imaginary part"
+        )

@@ -1,0 +1,153 @@
+"""A model's entries, key to text, and the checks that turn them into exact values."""
+
+import numbers
+import re
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from typing import Any
+
+from ..errors import InputError
+from ..generator import syntax
+from ..generator.catalogue import BUILT_IN, RIGIDITY_RATIO, Law
+from . import keys, units
+
+Entries = dict[str, str]
+
+_REQUIRED = ("orbit.eccentricity", "body.triaxiality")
+_FOR_KEPLER = ("orbit.semi_major_axis", "orbit.primary_mass", "body.mass")
+_FOR_TIDE = (*_FOR_KEPLER, "body.radius", "body.inertia_factor")
+
+
+def flatten(document: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in document.items():
+        if isinstance(value, Mapping):
+            section = "tide.parameters" if name == "parameters" else f"{prefix}{name}"
+            if section.lower() not in keys.SECTIONS:
+                hint = keys.suggestion(section.lower(), keys.SECTIONS)
+                raise InputError(f"unknown section [{section:.80}]: {hint}")
+            yield from flatten(value, f"{section}.")
+        else:
+            yield f"{prefix}{name}", value
+
+
+def entry_text(key: str, value: Any) -> str:
+    if key in keys.RANGES:
+        return _range_text(key, value)
+    if key in keys.FORMULAS and hasattr(value, "free_symbols"):
+        from ..generator.formula import to_text
+
+        return to_text(value)
+    if key in ("name", "tide.law") and not isinstance(value, str):
+        raise InputError(f"{key} must be text in quotes, not {value!r:.60}")
+    if key == "name":
+        return "".join(c if c.isprintable() else " " for c in value)[:200]
+    if key == "tide.law":
+        return re.sub(r"[_ ]", "-", value.strip().lower())
+    return units.as_text(key, value)
+
+
+def _range_text(key: str, value: Any) -> str:
+    if isinstance(value, str):
+        found = re.fullmatch(r"\[?\s*([-+]?[0-9]{1,9})\s*,\s*([-+]?[0-9]{1,9})\s*\]?", value.strip())
+        value = [int(end) for end in found.groups()] if found else None
+    ends = list(value) if hasattr(value, "__len__") else []
+    whole = all(isinstance(end, numbers.Integral) and not isinstance(end, bool) for end in ends)
+    if len(ends) != 2 or not whole or ends[0] > ends[1]:
+        raise InputError(f"{key} must be the first and the last harmonic, like [-2, 8]")
+    if max(map(abs, ends)) > keys.MAX_HARMONIC:
+        raise InputError(f"{key} goes past the limit of ±{keys.MAX_HARMONIC} on harmonics")
+    return f"[{ends[0]}, {ends[1]}]"
+
+
+def custom_parameters(entries: Entries) -> list[str]:
+    return [key.removeprefix(keys.PARAMETERS) for key in entries if key.startswith(keys.PARAMETERS)]
+
+
+def law_of(entries: Entries) -> Law:
+    name = entries.get("tide.law")
+    if name is None:
+        raise InputError(f"tide.law is missing: choose from {', '.join(BUILT_IN)}, custom")
+    if name in BUILT_IN:
+        return BUILT_IN[name]
+    if name != "custom":
+        raise InputError(
+            f"tide.law {name!r:.60} is not known: {keys.suggestion(name, [*BUILT_IN, 'custom'])}"
+        )
+    key = next((key for key in keys.FORMULAS if key in entries), None)
+    if key is None:
+        raise InputError("a custom law needs tide.quality or tide.compliance")
+    given = custom_parameters(entries)
+    for parameter in given:
+        if parameter in syntax.RESERVED or not syntax.NAME.fullmatch(parameter):
+            raise InputError(
+                f"tide.parameters has the name {parameter!r:.80}: use ASCII letters, digits and _, "
+                f"and none of {', '.join(syntax.RESERVED)}"
+            )
+    try:
+        used = syntax.names(syntax.parse(entries[key]))
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+    for missing in sorted(used - {*given, RIGIDITY_RATIO}):
+        hint = keys.suggestion(missing, [*given, *syntax.RESERVED])
+        raise InputError(f"{key} uses {missing}, which tide.parameters does not give: {hint}")
+    return Law("custom", key.removeprefix("tide."), tuple(sorted(used)), entries[key])
+
+
+def tide_keys(law: Law) -> set[str]:
+    """The keys under [tide] that ``law`` reads."""
+    if law.formula:
+        return {"tide.law", f"tide.{law.kind}", *(keys.PARAMETERS + p for p in law.parameters)}
+    used = {"tide.law", *(f"tide.{name}" for name in law.parameters)}
+    return used | {"tide.viscosity"} if "tide.maxwell_time" in used else used
+
+
+def require_complete(entries: Entries, law: Law) -> None:
+    for first, second in keys.ALTERNATIVES:
+        if first in entries and second in entries:
+            raise InputError(f"give {first} or {second}, not both")
+    needed = [*_REQUIRED, *(_FOR_TIDE if law.name != "none" else ())]
+    if "orbit.mean_motion" not in entries and "orbit.period" not in entries:
+        needed += _FOR_KEPLER
+    if RIGIDITY_RATIO in law.arguments:
+        needed.append("body.rigidity")
+    optional = {"andrade_time", *(["maxwell_time"] if "tide.viscosity" in entries else [])}
+    if not law.formula:
+        needed += [f"tide.{name}" for name in law.parameters if name not in optional]
+    if missing := [key for key in dict.fromkeys(needed) if key not in entries]:
+        raise InputError(f"the model lacks {', '.join(missing)}")
+
+
+def exact_values(entries: Entries) -> dict[str, units.Exact]:
+    """Every number, in kg, m and the model's year."""
+    values = {
+        key: _checked(key, text)
+        for key, text in (keys.DEFAULTS | entries).items()
+        if key in keys.NUMERIC or key.startswith(keys.PARAMETERS)
+    }
+    year = values["constants.year"]
+    if year.years or year.pi_power:
+        raise InputError("constants.year must be given in s or day, since it defines yr")
+    return {
+        key: value if value is year else value.in_years(year.magnitude)
+        for key, value in values.items()
+    }
+
+
+def _checked(key: str, text: str) -> units.Exact:
+    value = units.parse(key, text)
+    rule = keys.NUMERIC.get(key)
+    if rule is None:
+        return value
+    number, unit = units.split(key, text)
+    if value.dimension != rule.dimension or (value.pi_power and key != "orbit.mean_motion"):
+        example = f'"{float(number):g} {rule.unit}"'
+        if not unit:
+            raise InputError(f"{key} needs a unit, as in {example}")
+        wanted = f"a unit like {rule.unit}" if rule.unit else "no unit"
+        raise InputError(f"{key} takes {wanted}, not {unit}")
+    holds, complaint = rule.allowed
+    if not holds(value.magnitude):
+        raise InputError(f"{key} = {text} {complaint}")
+    if value.magnitude and not Fraction("1e-100") < value.magnitude < Fraction("1e100"):
+        raise InputError(f"{key} = {text} is out of range")
+    return value

@@ -1,0 +1,98 @@
+"""Model files and presets, as people save them."""
+
+import codecs
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from .keys import suggestion
+from .model import Model, from_document
+
+_PRESETS = Path(__file__).resolve().parent.parent / "presets"
+_MAX_BYTES = 1_000_000
+
+
+def presets() -> list[str]:
+    """The names of the models that ship with spinorbit."""
+    return sorted(path.stem for path in _PRESETS.glob("*.toml"))
+
+
+def preset_text(name: str) -> str:
+    folded = name.lower().replace("_", "-")
+    if folded not in presets():
+        raise InputError(f"no preset is named {name!r}: {suggestion(folded, presets())}")
+    return (_PRESETS / f"{folded}.toml").read_text(encoding="utf-8")
+
+
+def load_model(source: str | os.PathLike[str] | Mapping[str, Any]) -> Model:
+    """The model of a preset's name, of a TOML file, or of a dict shaped like the file.
+
+    A preset's name always means the preset; write ``./mercury`` for a file of that name.
+    """
+    if isinstance(source, Mapping):
+        return from_document(source, "model")
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a model is a preset's name, a path or a dict, not {source!r:.60}")
+    if isinstance(source, str) and source.lower().replace("_", "-") in presets():
+        return from_text(preset_text(source), source)
+    path = Path(source).expanduser()
+    try:
+        with path.open("rb") as file:
+            data = file.read(_MAX_BYTES + 1)
+    except FileNotFoundError:
+        hint = suggestion(path.stem.lower(), presets())
+        raise InputError(f"{path} is neither a file nor a preset: {hint}") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+    try:
+        return from_text(_decode(data), path.stem)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def from_text(text: str, name: str) -> Model:
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        document = tomllib.loads(text, parse_float=Decimal)
+    except (ValueError, RecursionError) as error:
+        raise InputError(_explain(str(error), text.split("\n"))) from None
+    return from_document(document, name)
+
+
+def _decode(data: bytes) -> str:
+    if len(data) > _MAX_BYTES:
+        raise InputError(f"a model file is text of at most {_MAX_BYTES} bytes")
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encodings = ["utf-32"]
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif b"\0" in data[:2]:
+        encodings = ["utf-16-le" if data[0] else "utf-16-be"]
+    else:
+        encodings = ["utf-8-sig", "cp1252"]
+    for encoding in encodings:
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    raise InputError("the file is not text in UTF-8 or UTF-16")
+
+
+def _explain(message: str, lines: list[str]) -> str:
+    """TOML's complaint, with the line and the usual cause."""
+    found = re.search(r"at line (\d+)", message)
+    line = lines[int(found[1]) - 1] if found else next((x for x in reversed(lines) if x), "")
+    value = line.partition("=")[2].partition("#")[0].strip()
+    causes = {
+        r"[-+]?\d*,\d": "write decimals with a point, not a comma",
+        r".*[“”‘’]": "use straight quotes",
+        r"[-+]?\.\d|\d+\.(\D|$)": "write a digit on each side of the point",
+        r"[-+.\deE]+\s+\S|[A-Za-z]": "put text, and a number with its unit, in quotes",
+    }
+    cause = next((text for pattern, text in causes.items() if re.match(pattern, value)), "")
+    return f"not valid TOML: {message}, in {line.strip()!r:.120}" + (cause and f": {cause}")

@@ -1,0 +1,97 @@
+"""Hansen coefficients A_k, the mean of (a/r)^3 cos(2f - kM), to full relative precision.
+
+With z = exp(iE) and beta = e / (1 + sqrt(1 - e^2)), the integrand is rational in z but for
+the generating function of the Bessel functions, which gives
+
+    A_k = (1 + beta^2)^2  sum_j  C(j + 3, 3) beta^j J_(k - 2 - j)(k e).
+
+A quadrature would have only absolute accuracy, and a series in e fails at high eccentricity.
+"""
+
+import math
+from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, localcontext
+from fractions import Fraction
+from functools import lru_cache
+
+from ..errors import InputError
+from .keys import MAX_HARMONIC
+
+_GUARD = 8
+
+
+def precision(digits: int) -> Context:
+    return Context(prec=digits, Emin=MIN_EMIN, Emax=MAX_EMAX)
+
+
+@lru_cache(maxsize=20_000)
+def hansen(k: int, eccentricity: Fraction, digits: int) -> Decimal:
+    if k == 0 or eccentricity == 0:
+        return Decimal(k == 2)
+    lost = _GUARD
+    while True:
+        with localcontext(precision(digits + lost + _GUARD)):
+            value, size = _sum(k, Decimal(eccentricity.numerator) / eccentricity.denominator)
+            cancelled = (size / abs(value)).adjusted() + 1 if value else digits + lost
+        if cancelled <= lost:
+            return precision(digits).plus(value)
+        lost = cancelled + _GUARD
+
+
+@lru_cache(maxsize=256)
+def significant(eccentricity: Fraction, tolerance: float, digits: int) -> tuple[int, int]:
+    """The first and the last k with |A_k| at least ``tolerance`` times the largest."""
+    sizes: dict[int, float] = {2: abs(float(hansen(2, eccentricity, digits)))}
+    largest = sizes[2]
+    root = math.sqrt(1 - eccentricity**2)
+    if eccentricity and math.log(tolerance) < MAX_HARMONIC * (root + math.log(eccentricity / (1 + root))):
+        raise _too_many(eccentricity)
+    for direction in (1, -1):
+        k, quiet = 2, 0
+        while quiet < 4:
+            k += direction
+            if abs(k) > MAX_HARMONIC:
+                raise _too_many(eccentricity)
+            sizes[k] = abs(float(hansen(k, eccentricity, digits)))
+            largest = max(largest, sizes[k])
+            quiet = quiet + 1 if sizes[k] < tolerance * largest else 0
+    kept = [k for k, size in sizes.items() if size >= tolerance * largest]
+    return min(kept), max(kept)
+
+
+def _too_many(eccentricity: Fraction) -> InputError:
+    return InputError(
+        f"orbit.eccentricity = {float(eccentricity)} needs more than the limit of "
+        f"{MAX_HARMONIC} harmonics: raise series.tolerance, or give the series' ranges"
+    )
+
+
+def _sum(k: int, e: Decimal) -> tuple[Decimal, Decimal]:
+    """The sum, and the sum of its terms' sizes."""
+    beta = e / (1 + (1 - e * e).sqrt())
+    bessel = _bessel(abs(k) * e, abs(k) + 2)
+    value = size = Decimal(0)
+    power = Decimal(1)
+    for j, order in enumerate(range(k - 2, -len(bessel), -1)):
+        term = math.comb(j + 3, 3) * power * bessel[abs(order)]
+        # J changes sign with an odd order, and again with its argument.
+        value += -term if order % 2 and (order < 0) != (k < 0) else term
+        size += abs(term)
+        power *= beta
+    scale = (1 + beta * beta) ** 2
+    return scale * value, scale * size
+
+
+def _bessel(x: Decimal, needed: int) -> list[Decimal]:
+    """J_0(x), J_1(x), ... by Miller's recurrence, from where they are negligible beside J_needed."""
+    with localcontext() as context:
+        wanted = context.prec * math.log(10)
+    top, fallen, argument = needed, 0.0, float(x)
+    while fallen < wanted:
+        top += 1
+        fallen += math.acosh(top / argument)
+    values = [Decimal(0)] * top + [Decimal(1), Decimal(0)]
+    ratio = 2 / x
+    for order in range(top, 0, -1):
+        values[order - 1] = order * ratio * values[order] - values[order + 1]
+    scale = 1 / (values[0] + 2 * sum(values[2::2]))
+    return [value * scale for value in values[:-1]]

@@ -1,0 +1,109 @@
+"""The keys of a model file: where each belongs, its dimension and its range."""
+
+import difflib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+
+from ..errors import InputError
+from .units import Dimension
+
+FORMAT = 1
+MAX_ECCENTRICITY = Fraction("0.95")
+MAX_HARMONIC = 4000
+PARAMETERS = "tide.parameters."
+
+Range = tuple[Callable[[Fraction], bool], str]
+_POSITIVE: Range = (lambda x: x > 0, "must be positive")
+_NOT_NEGATIVE: Range = (lambda x: x >= 0, "must not be negative")
+
+
+@dataclass(frozen=True)
+class Numeric:
+    dimension: Dimension = (0, 0, 0)
+    unit: str = ""  # an example, for messages
+    allowed: Range = _POSITIVE
+
+
+_TIME = Numeric((0, 0, 1), "yr")
+_MASS = Numeric((1, 0, 0), "kg")
+_LENGTH = Numeric((0, 1, 0), "km")
+
+NUMERIC = {
+    "orbit.eccentricity": Numeric(
+        allowed=(
+            lambda e: 0 <= e <= MAX_ECCENTRICITY,
+            f"must lie between 0 and the limit of {float(MAX_ECCENTRICITY)}; "
+            "an orbit is bound only below 1",
+        )
+    ),
+    "orbit.mean_motion": Numeric((0, 0, -1), "rad/yr"),
+    "orbit.period": Numeric((0, 0, 1), "day"),
+    "orbit.semi_major_axis": _LENGTH,
+    "orbit.primary_mass": _MASS,
+    "body.mass": _MASS,
+    "body.radius": _LENGTH,
+    "body.inertia_factor": Numeric(allowed=(lambda x: 0 < x <= 1, "must lie in (0, 1]")),
+    "body.triaxiality": Numeric(allowed=(lambda x: 0 <= x <= 1, "must lie in [0, 1]")),
+    "body.rigidity": Numeric((1, -1, -2), "GPa"),
+    "tide.alpha": Numeric(allowed=(lambda x: 0 < x < 1, "must lie strictly between 0 and 1")),
+    "tide.maxwell_time": _TIME,
+    "tide.viscosity": Numeric((1, -1, -1), "Pa s"),
+    "tide.andrade_time": _TIME,
+    "tide.voigt_time": _TIME,
+    "tide.voigt_compliance": Numeric(allowed=_NOT_NEGATIVE),
+    "tide.love_number": Numeric(allowed=_NOT_NEGATIVE),
+    "tide.time_lag": Numeric((0, 0, 1), "s", _NOT_NEGATIVE),
+    "series.tolerance": Numeric(
+        allowed=(lambda x: Fraction("1e-60") <= x < 1, "must lie in [1e-60, 1)")
+    ),
+    "constants.gravitational_constant": Numeric((-1, 3, -2), "m^3 / (kg s^2)"),
+    "constants.year": Numeric((0, 0, 1), "s"),
+}
+FORMULAS = ("tide.quality", "tide.compliance")
+RANGES = ("series.triaxial", "series.tidal")
+ALL = ("name", "tide.law", *NUMERIC, *FORMULAS, *RANGES)
+SECTIONS = ("orbit", "body", "tide", "tide.parameters", "series", "constants")
+
+# Two ways of saying one thing. A file gives one; replacing one drops the other.
+ALTERNATIVES = (
+    ("orbit.mean_motion", "orbit.period"),
+    ("tide.maxwell_time", "tide.viscosity"),
+    FORMULAS,
+)
+DEFAULTS = {
+    "series.tolerance": "1e-12",
+    "constants.gravitational_constant": "6.67430e-11 m^3 / (kg s^2)",  # CODATA 2018 and 2022
+    "constants.year": "31557600 s",  # Julian
+}
+
+_BY_NAME = {key.rpartition(".")[2]: key for key in ALL}
+
+
+def canonical(key: str, parameters: Iterable[str] = ()) -> str:
+    """``section.key`` from a key in any letter case, with or without its section.
+
+    ``parameters`` are the names in a custom law. Their case counts, as in its formula.
+    """
+    key = key.strip()
+    if key.lower().startswith(PARAMETERS):
+        return PARAMETERS + key[len(PARAMETERS) :]
+    folded = key.lower().replace("-", "_")
+    section, _, name = folded.rpartition(".")
+    known = _BY_NAME.get(name, "")
+    if key in parameters and (known.startswith("tide.") or not known):
+        return PARAMETERS + key
+    if folded == known or (known and not section):
+        return known
+    if known:
+        raise InputError(f"unknown key {key}: it belongs as {known}")
+    names = {**_BY_NAME, **{each: PARAMETERS + each for each in parameters}}
+    close = [names[each] for each in difflib.get_close_matches(name, names, 1)]
+    hint = f"did you mean {close[0]}?" if close else f"the keys are {', '.join(_BY_NAME)}"
+    raise InputError(f"unknown key {key!r:.80}: {hint}")
+
+
+def suggestion(word: str, options: Iterable[str]) -> str:
+    options = list(options)
+    close = difflib.get_close_matches(word, options, 1)
+    return f"did you mean {close[0]}?" if close else f"choose from {', '.join(options)}"

@@ -1,0 +1,122 @@
+"""Numbers with units, read exactly. Inside a model the units are kg, m and the model's year."""
+
+import numbers
+import re
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+
+Dimension = tuple[int, int, int]  # powers of mass, length and time
+
+_NUMBER = re.compile(
+    r"(?P<digits>[-+]?(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+))(?:[eE](?P<exponent>[-+]?[0-9]+))?"
+    r"(?:\s*/\s*(?P<divisor>0*[1-9][0-9]*)(?![0-9.]))?"
+)
+_UNIT = re.compile(r"(?:[^\W\d]|[ */()]|\^-?[0-9](?![ )]*\^)|1(?= */))*")
+_TYPOGRAPHY = str.maketrans({"−": "-", "·": "*", "²": "^2", "³": "^3", "\xa0": " ", "°": "deg"})
+_MAX_LENGTH = 400
+_MAX_EXPONENT = 300
+
+
+@dataclass(frozen=True)
+class Exact:
+    """magnitude * pi**pi_power, in kg, m, s**seconds and yr**years."""
+
+    magnitude: Fraction
+    pi_power: int = 0
+    mass: int = 0
+    length: int = 0
+    seconds: int = 0
+    years: int = 0
+
+    @property
+    def dimension(self) -> Dimension:
+        return self.mass, self.length, self.seconds + self.years
+
+    def in_years(self, seconds_in_year: Fraction) -> "Exact":
+        magnitude = self.magnitude / seconds_in_year**self.seconds
+        return Exact(magnitude, self.pi_power, self.mass, self.length, 0, self.dimension[2])
+
+
+def as_text(key: str, value: Any) -> str:
+    """A number, a string, or an astropy or Pint quantity, as a model file would hold it."""
+    if isinstance(value, str):
+        return " ".join(value.translate(_TYPOGRAPHY).split())
+    if isinstance(value, numbers.Rational | Decimal) and not isinstance(value, bool):
+        return str(value)
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return str(value)  # the shortest decimal: 0.2056 means 0.2056
+    if hasattr(value, "unit") and getattr(value, "isscalar", False):
+        text = f"{float(value.value)!r} {value.unit}".strip()
+        try:
+            parse(key, text)
+        except InputError:
+            return f"{float(value.si.value)!r} {value.si.unit}".strip()
+        return text
+    if hasattr(value, "magnitude") and hasattr(value, "units"):
+        return f"{as_text(key, value.magnitude)} {value.units:~C}".strip()
+    raise InputError(f"{key} must be one number, with its unit if it has one, not {value!r:.60}")
+
+
+def split(key: str, text: str) -> tuple[Fraction, str]:
+    """The number and the unit of ``text``."""
+    if re.match(r"[-+]?[0-9]*,\s?[0-9]", text):
+        raise InputError(f"{key} = {text!r} has a comma: write decimals with a point")
+    found = _NUMBER.match(text) if len(text) <= _MAX_LENGTH else None
+    if found is None:
+        raise InputError(f"{key} must start with a finite number, not {text!r:.60}")
+    exponent = int(found["exponent"] or 0)
+    if abs(exponent) > _MAX_EXPONENT:
+        raise InputError(f"{key} = {text} is out of range")
+    number = Fraction(Decimal(found["digits"])) * Fraction(10) ** exponent
+    return number / int(found["divisor"] or 1), text[found.end() :].strip(" *")
+
+
+def parse(key: str, text: str) -> Exact:
+    number, unit = split(key, text)
+    if not unit:
+        return Exact(number)
+    try:
+        size, *powers = _unit(unit)
+    except ValueError:
+        raise InputError(
+            f"{key} has a unit that is not known: {unit!r}. Units are case-sensitive and have "
+            "whole powers, as in km, au, kg, M_earth, M_sun, day, yr, GPa, Pa s, rad/yr"
+        ) from None
+    return Exact(number * size, *powers)
+
+
+@lru_cache(maxsize=256)
+def _unit(text: str) -> tuple[Fraction, int, int, int, int, int]:
+    text = re.sub(
+        r"(?i)\b(earth|solar|sun|jupiter) (mass|radi)\w*",
+        lambda m: f"{m[1].lower().replace('sun', 'solar')}_{m[2].lower().replace('radi', 'radius')}",
+        text.replace("**", "^"),
+    )
+    text = re.sub(r"\s*\^\s*\(\s*(-?[0-9])\s*\)|\s*\^\s*(-?[0-9])", r"^\1\2", text)
+    text = re.sub(r"(?<=[A-Za-z])(-?[0-9])", r"^\1", text)  # m3 and s-1
+    if not _UNIT.fullmatch(text) or text.count("^") > 8:
+        raise ValueError(text)
+    try:
+        registry = _registry()
+        unit = registry.parse_units("1" + text if text.startswith("/") else text)
+        root = registry.Quantity(Fraction(1), unit).to_root_units()
+    except Exception as error:  # Pint's parser raises half a dozen unrelated kinds
+        raise ValueError(text) from error
+    powers = dict(root.unit_items())
+    pi, mass, length, seconds, years = (
+        int(powers.get(name, 0)) for name in ("pi", "gram", "meter", "second", "year")
+    )
+    return Fraction(root.magnitude) / Fraction(1000) ** mass, pi, mass, length, seconds, years
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry(str(Path(__file__).with_name("units.txt")), non_int_type=Fraction)

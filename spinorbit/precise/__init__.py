@@ -1,0 +1,1 @@
+"""The arbitrary-precision path, which shares only the formulas with the kernels."""
