@@ -9,11 +9,15 @@ from pathlib import Path
 
 from .errors import BuildError
 
-# Contraction is off so that every instruction set rounds alike. The last two flags undo a
-# -ffast-math in CFLAGS, whose start-up code flushes subnormals for the whole process.
 FLAGS = (
-    *("-O3", "-g0", "-ffp-contract=off", "-fno-fast-math", "-fno-unsafe-math-optimizations"),
-    *("-fno-math-errno", "-fno-trapping-math"),
+    *("-O3", "-g0", "-fno-wrapv"),
+    # Undo a -ffast-math in CFLAGS: its start-up code flushes subnormals in the whole process.
+    *("-fno-fast-math", "-fno-unsafe-math-optimizations"),
+    # Every instruction set then rounds alike.
+    "-ffp-contract=off",
+    # Let loops with square roots and selections become vector code, and keep GCC from
+    # unrolling the loops over the nodes before it has vectorised them.
+    *("-fno-math-errno", "-fno-trapping-math", "--param=max-completely-peel-times=8"),
 )
 SUFFIX = str(sysconfig.get_config_var("EXT_SUFFIX"))
 

@@ -44,7 +44,7 @@ def analyse(
     expressions = [
         _hoist(value, inputs, hoisted) if parameters else value for value in outputs.values()
     ]
-    temporaries, reduced = sp.cse(expressions, symbols=sp.numbered_symbols("t"))
+    temporaries, reduced = _common_subexpressions(expressions)
     constants = [(symbol, value) for value, symbol in hoisted.items()]
     results = dict(zip(outputs, reduced, strict=True))
     return Routine(name, summary, inputs, parameters, constants, temporaries, results)
@@ -58,6 +58,23 @@ def law_routine(law: Law) -> Routine:
     safe = {symbol: sp.Symbol(f"p_{symbol.name}", **symbol.assumptions0) for symbol in symbols}
     outputs = ratio_and_slope(function.xreplace(safe))
     return analyse("quality", f"The {law.name} law.", [omega], outputs, list(safe.values()))
+
+
+def _common_subexpressions(expressions: list[sp.Expr]) -> tuple[list[Assignment], list[sp.Expr]]:
+    """Division is slow, so all negative powers of one base share its reciprocal."""
+    reciprocal = sp.Function("reciprocal")
+
+    def hide(expression: sp.Expr) -> sp.Expr:
+        return expression.replace(
+            lambda term: term.is_Pow and term.exp.is_Integer and term.exp < 0,
+            lambda term: reciprocal(term.base) ** -term.exp,
+        )
+
+    def show(expression: sp.Expr) -> sp.Expr:
+        return expression.replace(reciprocal, lambda base: 1 / base)
+
+    shared, reduced = sp.cse([hide(each) for each in expressions], sp.numbered_symbols("t"))
+    return [(name, show(value)) for name, value in shared], [show(each) for each in reduced]
 
 
 def _require_modest(expression: sp.Expr) -> None:

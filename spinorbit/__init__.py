@@ -20,6 +20,22 @@ _HOMES = {
     "model.files": "load_model presets",
     "model.model": "Model",
     "dynamics.period_map": "poincare_jacobian poincare_map",
+    "dynamics.trajectory": "Trajectory quality_function tidal_acceleration trajectory",
+    "analysis.summary": "Summary describe",
+    "analysis.orbits": "PeriodicOrbit PeriodicOrbits periodic_orbits",
+    "analysis.history": "History evolve",
+    "analysis.periodic_picard": "PeriodicApproximation approximate",
+    "analysis.torus_picard": "TorusApproximation approximate_torus",
+    "analysis.symbolic": "Formulas formulas",
+    "analysis.attractor": "Attractor attractor",
+    "analysis.bifurcation": "Bifurcation bifurcation",
+    "analysis.spindown": "SpinDown spindown",
+    "capture.theory": "CaptureOdds CaptureSweep capture_odds capture_sweep",
+    "capture.survey": "Survey capture_survey load_survey",
+    "kernels.building": "Build build",
+    "precise.period_map": "precise_map",
+    "paper.verification": "Verification verify",
+    "paper.reproduction": "Reproduction reproduce",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 

@@ -3,6 +3,8 @@
 No BLAS is used: its rounding depends on its threads, and a cell's bits must not.
 """
 
+from collections.abc import Callable
+from functools import partial
 from threading import Event
 from typing import TYPE_CHECKING
 
@@ -13,13 +15,13 @@ from .. import kernels
 from ..arguments import Floats
 
 if TYPE_CHECKING:
-    from ..kernels._core import Cell, Field
+    from ..kernels._core import Cell, Field, Table
 
 # What a cell must hold in (theta, spin) at points that its fit did not use.
 TOLERANCE = np.array([1e-13, 1e-14])
 NARROWEST = 2.0**-13
 
-_NEGLIGIBLE = TOLERANCE / 12
+_NEGLIGIBLE = TOLERANCE / 6
 _SAMPLING_TOLERANCE = 2e-17
 _ROWS, _TERMS = 14, 12  # the kernel refuses any other shape
 _ANGLES = 2 * _ROWS + 4
@@ -43,21 +45,50 @@ _POWERS_OF_X = _monomials(_TERMS, 0)
 _POWERS_OF_COSINE = [_monomials(_ROWS, d) for d in (0, 1)]
 
 
-def fit_cell(field: "Field", low: float, high: float, stop: Event | None) -> "Cell":
+def map_table(field: "Field") -> "Table":
+    """Wide cells that do not overlap: the next state depends on the present one alone."""
+    return kernels.core.Table(partial(_fit, field, lambda *_: 0.0), 32)
+
+
+def history_table(field: "Field", amplitudes: dict[int, float]) -> "Table":
+    """Narrow cells, whose series are shorter, for long histories.
+
+    They overlap by the swing of the spin from one pericentre to the next, so a history crosses
+    each edge once and not thousands of times. Its bits then depend on where it is restarted.
+    """
+    density = 256
+
+    def margin(low: float, high: float) -> float:
+        swing = sum(amplitude / (low + high - k) for k, amplitude in amplitudes.items())
+        return min(1.2 * abs(swing), (high - low) / 2) if (high - low) * density == 1 else 0.0
+
+    return kernels.core.Table(partial(_fit, field, margin), density)
+
+
+def _fit(
+    field: "Field",
+    margin: Callable[[float, float], float],
+    low: float,
+    high: float,
+    stop: Event | None,
+) -> "Cell":
     """A polynomial cell, or one to halve, or one that is left to the adaptive integrator."""
     core = kernels.core
-    centre, radius = (low + high) / 2, (high - low) / 2
+    # On a binary grid, the centre and the width of the widened cell are exact.
+    extra = np.ceil(margin(low, high) * 2**20) / 2**20
+    centre, radius = (low + high) / 2, (high - low) / 2 + extra
     spin = np.repeat(centre + radius * np.cos(_NODE_ANGLES), _ANGLES)
     theta = np.pi * ((np.tile(np.arange(_ANGLES) / _ANGLES, _TERMS) - spin) % 1)
     try:
         waves = np.fft.rfft(_sample(field, theta, spin, stop).reshape(_TERMS, _ANGLES, 2), axis=1)
         waves *= 2 / _ANGLES
         waves[:, 0] /= 2
-        resolved = (np.abs(waves[:, _ROWS:]) < 3 * _NEGLIGIBLE).all(axis=(1, 2))
+        resolved = (np.abs(waves[:, _ROWS:]) < 2 * _NEGLIGIBLE).all(axis=(1, 2))
         series = np.einsum("mi,ihj->hmj", _TO_CHEBYSHEV, waves[:, :_ROWS])
         if resolved.all() and (np.abs(series[:, -1]) < _NEGLIGIBLE).all():
-            cell = core.Cell(low, high, _coefficients(series, low, high))
-            if _holds(cell, field, low, high, stop):
+            ends = low - extra, high + extra
+            cell = core.Cell(*ends, _coefficients(series, centre, radius))
+            if _holds(cell, field, *ends, stop):
                 return cell
     except core.Failure:
         return core.Cell(low, high)
@@ -70,7 +101,7 @@ def _sample(field: "Field", theta: Floats, spin: Floats, stop: Event | None) -> 
     return field.increments(theta, spin, ends, _SAMPLING_TOLERANCE, False, stop)[:, :2]
 
 
-def _coefficients(series: np.ndarray, low: float, high: float) -> Floats:
+def _coefficients(series: np.ndarray, centre: float, radius: float) -> Floats:
     """Drop what is negligible, and change to the powers that the vector loop sums."""
     matters = np.abs(series) > _NEGLIGIBLE
     # An error in the mean gain of spin adds up orbit after orbit, so it is held tighter.
@@ -84,7 +115,7 @@ def _coefficients(series: np.ndarray, low: float, high: float) -> Floats:
         for powers, part in zip(_POWERS_OF_COSINE, (series.real, -series.imag), strict=True)
     ]
     coefficients = np.ascontiguousarray(np.concatenate(parts, axis=2))
-    coefficients[0, :2, 0] += np.pi * (low + high - 2 * np.floor(low)), np.pi * (high - low)
+    coefficients[0, :2, 0] += 2 * np.pi * (centre % 1), 2 * np.pi * radius
     return coefficients
 
 

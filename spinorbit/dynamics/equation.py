@@ -7,8 +7,9 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 from threading import Event
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,8 +19,11 @@ from ..arguments import Floats, Integers, choice
 from ..errors import ComputationError, InputError
 from ..model.constants import constants_of
 from ..model.model import Model
-from .cells import fit_cell
+from . import cells
 from .tidal_law import TidalLaw, tidal_law
+
+if TYPE_CHECKING:
+    from ..kernels._core import Table
 
 TWO_PI = 2 * np.pi
 TOLERANCE = 1e-15  # of the adaptive integrator, on the spin gained in one step
@@ -69,7 +73,8 @@ class Equation:
             law.constants,
             law.least,
         )
-        self.table = kernels.core.Table(partial(fit_cell, self._field))
+        self.map_table = cells.map_table(self._field)
+        self.history_table = cells.history_table(self._field, amplitudes)
 
     def scaled(self, harmonic: int, forcing: float = 1, dissipation: float = 1) -> "Equation":
         """The paper's S, on every triaxial term but ``harmonic``, and its lambda, on the tide."""
@@ -123,17 +128,17 @@ class Equation:
         theta: Floats,
         spin: Floats,
         orbits: Integers,
-        tabulated: bool = True,
+        table: "Table | None",
         stop: Event | None = None,
     ) -> int:
         """Whole orbits, in place. Returns how many fell to the adaptive integrator."""
-        table = self.table if tabulated else None
+        tolerance = cells.TOLERANCE[1] if table is self.history_table else TOLERANCE
         with _explained():
-            return self._field.advance(theta, spin, orbits, table, _engine(), TOLERANCE, stop)
+            return self._field.advance(theta, spin, orbits, table, _engine(), tolerance, stop)
 
     def follow(self, theta: float, spin: float, gaps: Integers, tabulated: bool = True) -> Floats:
         """Rows theta and spin of one trajectory, after each gap of orbits in turn."""
-        table = self.table if tabulated else None
+        table = self.map_table if tabulated else None
         with _explained():
             return self._field.follow(theta, spin, gaps, table, _engine(), TOLERANCE, None)
 

@@ -18,7 +18,7 @@ Method = Literal["auto", "adaptive", "tabulated"]
 # Work is counted in tabulated orbits. A thread pays once it has about a millisecond of it.
 _WORTH_A_THREAD = 200_000
 _ADAPTIVE_WORK = 1000
-_LANES = 24
+_LANES = 16
 _JACOBIAN_DOUBT = 1e-8
 
 
@@ -44,10 +44,11 @@ def poincare_map(
         orbits=_counts(orbits),
     )
     equation = equation_of(model)
+    table = equation.map_table if tabulated else None
     total = counts.sum(dtype=float)
 
     def work(part: slice, stop: Event) -> int:
-        return equation.advance(angles[part], spins[part], counts[part], tabulated, stop)
+        return equation.advance(angles[part], spins[part], counts[part], table, stop)
 
     cost = total + 20 * len(counts) if tabulated else total * _ADAPTIVE_WORK
     integrated = sum(_in_parts(work, len(counts), cost, threads))

@@ -16,7 +16,7 @@ class Cell:
 
 class Table:
     cells: list[Cell]
-    def __init__(self, fit: Callable[[float, float, Event | None], Cell]) -> None: ...
+    def __init__(self, fit: Callable[[float, float, Event | None], Cell], density: int) -> None: ...
 
 class Field:
     def __init__(

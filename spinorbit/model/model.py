@@ -1,6 +1,5 @@
 """The Model: what a researcher states, checked and held exactly."""
 
-import hashlib
 import json
 import re
 from collections.abc import Iterable, Mapping
@@ -96,14 +95,6 @@ def from_document(document: Mapping[str, Any], name: str) -> Model:
             )
     given = {key: text for key, text in _read(pairs).items() if text is not None}
     return _assemble({"name": entry_text("name", name)} | given)
-
-
-def digest(model: Model) -> str:
-    """Equal for equal models."""
-    law = model._law
-    values = [(key, str(value.magnitude), value.pi_power) for key, value in model._values]
-    stated = [law.name, law.kind, "".join(law.formula.split()), values, model._ranges]
-    return hashlib.sha256(json.dumps(stated).encode()).hexdigest()[:24]
 
 
 def numeric_key(model: Model, key: str) -> tuple[str, str]:

@@ -1,0 +1,233 @@
+"""Follows a resonance's periodic orbit, and the torus around it, as one parameter changes."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+
+from ..arguments import Floats, count, interval
+from ..dynamics.equation import TWO_PI, Equation, equation_of
+from ..errors import ComputationError, InputError, warn
+from ..model.model import Model, numeric_key, varied
+from ..resonance import ResonanceLike, harmonic_of, label
+from ..result import BULK, Progress, Result
+from .circle import Circle, find_circle, solve
+from .first_iterate import resonant_harmonic
+from .fixed_points import FixedPoint, centre_of, refine
+from .pendulum import Pendulum
+
+Family = Callable[[float], Equation]
+
+_SCALINGS = {"s": "forcing", "forcing": "forcing"} | dict.fromkeys(("lambda", "λ", "dissipation"), "dissipation")
+_CIRCLE_POINTS = 129
+_FIT_DISTANCES = np.geomspace(1e-3, 1e-2, 5)
+
+
+@dataclass(frozen=True)
+class BranchPoint:
+    """The periodic orbit at one value, and its torus if it has one.
+
+    ``amplitude`` is the paper's A: the full range of the spin on the section.
+    """
+
+    value: float
+    theta: float
+    spin: float
+    modulus_minus_one: float
+    stable: bool
+    amplitude: float | None = None
+    theta_half_range: float | None = None
+    period_ratio: float | None = None
+    slow_frequency: float | None = None
+    section_spins: Floats | None = field(default=None, metadata=BULK, repr=False, compare=False)
+
+
+@dataclass(frozen=True)
+class HopfFit:
+    """amplitude = ``coefficient`` |value - ``hopf``|^``exponent``, within 1% of the Hopf point."""
+
+    hopf: float
+    coefficient: float
+    exponent: float
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Bifurcation(Result):
+    """``hopf`` and ``folds`` are values of the parameter, in ``unit``.
+
+    As an array: value, theta, spin, ``modulus_minus_one``, amplitude and period ratio.
+    """
+
+    model: Model
+    resonance: str
+    parameter: str
+    unit: str
+    hopf: tuple[float, ...]
+    folds: tuple[float, ...]
+    fits: tuple[HopfFit, ...]
+    branch: tuple[BranchPoint, ...]
+
+    def _columns(self) -> list[ArrayLike]:
+        names = "value", "theta", "spin", "modulus_minus_one", "amplitude", "period_ratio"
+        return [[getattr(point, name) for point in self.branch] for name in names]
+
+
+def bifurcation(
+    model: Model,
+    resonance: ResonanceLike,
+    parameter: str,
+    value_range: Sequence[float],
+    points: int = 33,
+    progress: Progress | None = None,
+) -> Bifurcation:
+    """The branch of the orbit at the resonance's centre, with its Hopf points and folds.
+
+    ``parameter`` is ``"forcing"``, the paper's S on the other triaxial terms; ``"dissipation"``,
+    its lambda on the tide; or a numeric model key, in the unit that the model states it in.
+    Two bifurcations between neighbours of the ``points`` values can be missed.
+    """
+    low, high = interval("range", value_range)
+    spacing = np.geomspace if 0 < 100 * low <= high else np.linspace
+    values = spacing(low, high, count("points", points, 2, 10_000)).tolist()
+    k = harmonic_of(resonance)
+    name, unit, family = _family(model, k, parameter, low, high)
+
+    centres: list[FixedPoint | None] = []
+    for value in values:
+        equation = family(value)
+        near = _continued(equation, centres[-1]) if centres and centres[-1] else None
+        centres.append(near or (centre_of(equation, k) if equation.amplitudes.get(k) else None))
+    hopf, folds, known = [], [], {v: c for v, c in zip(values, centres, strict=True) if c}
+    for (a, at_a), (b, at_b) in pairwise(zip(values, centres, strict=True)):
+        if (at_a is None) != (at_b is None):
+            inside, outside = (a, b) if at_a else (b, a)
+            value, last = _end(family, inside, known[inside], outside)
+            if last.stiffness < 0.05 * known[inside].stiffness:
+                folds.append(value)
+            else:
+                warn(f"the orbit was lost near {name} = {value:.6g}, where it has no fold")
+            a, at_a, b, at_b = inside, known[inside], value, last
+        if at_a and at_b and at_a.log_det * at_b.log_det < 0:
+            hopf += _hopf(family, a, at_a, b)
+
+    branch, circle = [], None
+    for done, (value, centre) in enumerate(known.items(), 1):
+        circle = _torus(family(value), centre, circle)
+        branch.append(_branch_point(value, family(value), centre, circle))
+        if progress:
+            progress(done, len(known))
+    fits = [_fit(family, value, centre, high - low, branch) for value, centre in hopf]
+    return Bifurcation(
+        model,
+        label(k),
+        name,
+        unit,
+        tuple(value for value, _ in hopf),
+        tuple(folds),
+        tuple(fit for fit in fits if fit),
+        tuple(sorted(branch, key=lambda point: point.value)),
+    )
+
+
+def _family(model: Model, k: int, parameter: str, low: float, high: float) -> tuple[str, str, Family]:
+    base = equation_of(model)
+    scaling = _SCALINGS.get(parameter.lower())
+    if scaling and parameter not in model._law.parameters:
+        resonant_harmonic(base, label(k))
+        if scaling == "dissipation" and low < 0:
+            raise InputError("the range of dissipation must not be negative")
+        return scaling, "", lambda value: base.scaled(k, **{scaling: value})
+    key, unit = numeric_key(model, parameter)
+    for end in (low, high):
+        varied(model, key, end)  # a bad end is reported before any work
+    return key, unit, lambda value: equation_of(varied(model, key, value))
+
+
+def _continued(equation: Equation, near: FixedPoint) -> FixedPoint | None:
+    if not equation.amplitudes.get(near.k):
+        return None
+    point = refine(equation, near.k, near.theta, near.spin)
+    return point if point and point.stiffness > 0 else None
+
+
+def _end(family: Family, inside: float, point: FixedPoint, outside: float) -> tuple[float, FixedPoint]:
+    """Bisect for the last value at which the orbit exists."""
+    for _ in range(32):
+        middle = (inside + outside) / 2
+        equation = family(middle)
+        nearer = _continued(equation, point)
+        if nearer is None and abs(inside - outside) > 1e-3 * abs(middle) and equation.amplitudes.get(point.k):
+            nearer = centre_of(equation, point.k)
+        if nearer:
+            inside, point = middle, nearer
+        else:
+            outside = middle
+    return inside, point
+
+
+def _hopf(family: Family, start: float, near: FixedPoint, end: float) -> list[tuple[float, FixedPoint]]:
+    """Where the determinant is 1: a Hopf point if the multipliers there are complex."""
+
+    def centre(value: float) -> FixedPoint:
+        point = _continued(family(value), near) or centre_of(family(value), near.k)
+        if point is None:
+            raise ComputationError(f"the orbit was lost at {value:.6g}: try more points")
+        return point
+
+    root = float(brentq(lambda x: centre(x).log_det, start, end, xtol=1e-12 * abs(end - start)))
+    point = centre(root)
+    return [(root, point)] if point.multipliers[0].imag else []
+
+
+def _torus(equation: Equation, centre: FixedPoint, near: Circle | None) -> Circle | None:
+    if centre.growth <= 0 or not centre.multipliers[0].imag:
+        return None
+    circle = solve(equation, replace(near, centre=centre)) if near else None
+    if circle is None or circle.log_det >= 0:
+        if Pendulum(equation, centre.k).trap_level is None:
+            return None
+        coarse = find_circle(equation, centre)
+        circle = coarse and (solve(equation, coarse.resampled(_CIRCLE_POINTS)) or coarse)
+    return circle
+
+
+def _branch_point(value: float, equation: Equation, centre: FixedPoint, circle: Circle | None) -> BranchPoint:
+    point = BranchPoint(value, centre.theta, centre.spin, float(centre.growth), bool(centre.growth <= 0))
+    if circle is None:
+        return point
+    theta_half_range, spin_half_range = circle.half_ranges.tolist()
+    return replace(
+        point,
+        amplitude=2 * spin_half_range,
+        theta_half_range=theta_half_range,
+        period_ratio=TWO_PI / circle.rotation,
+        slow_frequency=circle.rotation / equation.period,
+        section_spins=circle.states[1],
+    )
+
+
+def _fit(
+    family: Family, hopf: float, near: FixedPoint, span: float, branch: list[BranchPoint]
+) -> HopfFit | None:
+    """Fit the tori just past a Hopf point, and add them to ``branch``."""
+    distances = _FIT_DISTANCES * (abs(hopf) or span)
+    for side in (1, -1):
+        amplitudes = []
+        for value in (hopf + side * distances).tolist():
+            try:
+                equation = family(value)
+            except InputError:
+                break
+            centre = _continued(equation, near)
+            if not centre or not (circle := _torus(equation, centre, None)):
+                break
+            branch.append(_branch_point(value, equation, centre, circle))
+            amplitudes.append(2 * circle.half_ranges[1])
+        else:
+            exponent, intercept = np.polyfit(np.log(distances), np.log(amplitudes), 1)
+            return HopfFit(hopf, math.exp(intercept), float(exponent))
+    return None

@@ -1,0 +1,159 @@
+"""Decides when a history is over, and how far it may run before the next look.
+
+Both depend on a history's own state alone, so its bits do not depend on its company.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from threading import Event
+
+import numpy as np
+
+from ..arguments import MAX_COUNT, Floats, Integers, positive
+from ..dynamics.equation import TWO_PI, Equation
+from ..errors import InputError, warn
+from ..resonance import label
+from .drift import gaps
+from .first_iterate import other_terms
+from .pendulum import OVERLAPPING, Pendulum, overlap, pendulums
+
+NON_RESONANT = "non-resonant"
+UNDECIDED = "undecided"
+
+_ARRIVED = 1e-3  # the approach to a stable zero of the torque is exponential; this ends it
+_SHORTEST, _LONGEST = 16, 2**18  # orbits between looks
+_LOOKS_IF_OVERLAPPING = 200
+_DEFAULT_ORBITS = 1e4, 1e10
+
+STATE = np.dtype(
+    [("index", "i8"), ("theta", "f8"), ("spin", "f8"), ("orbits", "i8")]
+    # The sink that the history is in, or -1; for how many looks; and since which orbit.
+    + [("sink", "i8"), ("looks", "i8"), ("since", "i8"), ("chunk", "i8")]
+)
+
+
+@dataclass(frozen=True)
+class _Trap:
+    pendulum: Pendulum
+    level: float
+
+    @property
+    def spin(self) -> float:
+        return self.pendulum.k / 2
+
+    @property
+    def name(self) -> str:
+        return label(self.pendulum.k)
+
+    def distance(self, theta: Floats, spin: Floats) -> Floats:
+        """Roughly how far the spin has yet to drift; negative once it is in."""
+        energy = np.maximum(self.pendulum.energy(theta, spin), 0)
+        scale = self.pendulum.width * math.sqrt(1 - abs(self.pendulum.tilt))
+        return scale * (np.sqrt(energy) - math.sqrt(self.level))
+
+
+@dataclass(frozen=True)
+class _Equilibrium:
+    spin: float
+    swing: float
+    reach: float
+    name: str = NON_RESONANT
+
+    def distance(self, theta: Floats, spin: Floats) -> Floats:
+        return np.abs(spin - self.swing * np.cos(2 * theta) - self.spin) - self.reach
+
+
+class Fate:
+    """The places where a spin can end: resonances that trap it, and stable zeros of the drift."""
+
+    def __init__(self, equation: Equation) -> None:
+        self.equation = equation
+        wells = pendulums(equation) if equation.has_tide else []
+        sinks: list[_Trap | _Equilibrium] = [
+            _Trap(well, well.trap_level) for well in wells if well.trap_level
+        ]
+        for gap in gaps(equation, wells):
+            zeros = gap.zeros()
+            for zero in (zero for zero in zeros if zero.stable):
+                others = [*gap.ends, *(other.spin for other in zeros if other is not zero)]
+                reach = min(_ARRIVED, *(abs(spin - zero.spin) / 2 for spin in others))
+                centre = float(gap.curve(zero.spin, np.linspace(0, np.pi, 64, False)).mean())
+                amplitudes, detunings = other_terms(equation, None, centre)
+                sinks.append(_Equilibrium(centre, -float((amplitudes / detunings).sum()), reach))
+        self.sinks = sorted(sinks, key=lambda sink: sink.spin)
+        self._spins = np.array([sink.spin for sink in self.sinks])
+        self.overlapping = max(overlap(equation, k) for k in equation.amplitudes) > OVERLAPPING
+        self._looks = _LOOKS_IF_OVERLAPPING if self.overlapping else 1
+
+    def check_validity(self) -> None:
+        if self.overlapping and self.sinks:
+            warn(
+                "the resonances overlap, so energy alone cannot prove a capture: a history counts "
+                f"as captured once it is deep in one resonance at {self._looks} looks in a row"
+            )
+
+    def limit(self, years: float | None, low: float, high: float) -> int:
+        """``years`` in orbits. The default is ten times a typical drift across these spins."""
+        if years is not None:
+            return min(math.ceil(positive("years", years) / self.equation.period), MAX_COUNT)
+        if not self.equation.has_tide:
+            raise InputError("this model has no tide, so nothing is ever captured: give years")
+        low, high = min(low, 0.0), max(high, 2.0)
+        rate = TWO_PI * np.median(np.abs(self.equation.tide(np.linspace(low, high, 1000))[0]))
+        return int(np.clip(10 * (high - low) / max(rate, 1e-30), *_DEFAULT_ORBITS))
+
+    def start(self, index: Integers, theta: Floats, spin: Floats) -> np.ndarray:
+        states = np.zeros(len(index), STATE)
+        states["index"], states["theta"], states["spin"], states["sink"] = index, theta, spin, -1
+        self._look(states)
+        return states
+
+    def advance(self, states: np.ndarray, limit: int, stop: Event | None = None) -> None:
+        """Run each history to its next look, in place."""
+        # Lanes run as long a series as the longest among them, and series grow toward a kink.
+        order = np.argsort(-np.abs(2 * states["spin"] - np.rint(2 * states["spin"])))
+        states[:] = states[order]
+        theta, spin = states["theta"].copy(), states["spin"].copy()
+        orbits = np.minimum(states["chunk"], limit - states["orbits"])
+        self.equation.advance(theta, spin, orbits, self.equation.history_table, stop)
+        states["theta"], states["spin"] = theta, spin
+        states["orbits"] += orbits
+        self._look(states)
+
+    def is_over(self, states: np.ndarray, limit: int) -> np.ndarray:
+        return (states["looks"] >= self._looks) | (states["orbits"] >= limit)
+
+    def outcome(self, state: np.void) -> tuple[str, float | None]:
+        """Where a finished history ended, and after how many years."""
+        if state["looks"] < self._looks:
+            return UNDECIDED, None
+        return self.sinks[state["sink"]].name, float(state["since"] * self.equation.period)
+
+    def _look(self, states: np.ndarray) -> None:
+        theta, spin = states["theta"].copy(), states["spin"].copy()
+        distance, nearest = np.full(len(states), np.inf), np.full(len(states), -1)
+        place = np.searchsorted(self._spins, spin)
+        for i in sorted({j for p in set(place.tolist()) for j in range(p - 2, p + 2)}):
+            if 0 <= i < len(self.sinks):
+                rows = np.flatnonzero((place - 2 <= i) & (i < place + 2))
+                gap = self.sinks[i].distance(theta[rows], spin[rows])
+                closer = gap < distance[rows]
+                distance[rows[closer]], nearest[rows[closer]] = gap[closer], i
+        sink = np.where(distance < 0, nearest, -1)
+        stayed = (sink >= 0) & (sink == states["sink"])
+        states["looks"] = np.where(stayed, states["looks"] + 1, sink >= 0)
+        states["since"] = np.where(stayed, states["since"], states["orbits"])
+        states["sink"] = sink
+        # Half the distance, at the faster of the tides here and nearer the sink.
+        ahead = np.clip(distance, 0, 0.02) / 2
+        tides = self.equation.tide(spin + np.array([[-1], [0], [1]]) * ahead)[0]
+        rate = TWO_PI * np.abs(tides).mean(axis=0) + 1e-300
+        floor = np.maximum(states["orbits"] // 100_000, _SHORTEST) + states["looks"] % 7
+        states["chunk"] = np.maximum(np.minimum(ahead, rate * _LONGEST) / rate, floor)
+        np.minimum(states["chunk"], 8 * _LONGEST, out=states["chunk"])
+
+
+@lru_cache(maxsize=8)
+def fate_of(equation: Equation) -> Fate:
+    return Fate(equation)

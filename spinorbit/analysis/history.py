@@ -1,0 +1,83 @@
+"""One spin history, followed until it is captured."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arguments import MAX_SPIN, Floats, number
+from ..dynamics.equation import equation_of, wrapped
+from ..model.model import Model
+from ..result import BULK, Progress, Result
+from .fate import NON_RESONANT, UNDECIDED, fate_of
+
+_SAMPLES = 4096
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class History(Result):
+    """``outcome`` is the resonance, ``"non-resonant"`` or ``"undecided"``.
+
+    ``time``, ``theta`` and ``spin`` sample the history at pericentres, and are its columns
+    as an array. ``resonance`` and ``capture_time`` are None unless it was captured.
+    """
+
+    model: Model
+    outcome: str
+    resonance: str | None
+    capture_time: float | None
+    years: float
+    final_theta: float
+    final_spin: float
+    time: Floats = field(metadata=BULK)
+    theta: Floats = field(metadata=BULK)
+    spin: Floats = field(metadata=BULK)
+
+    def _columns(self) -> list[ArrayLike]:
+        return [self.time, self.theta, self.spin]
+
+
+def evolve(
+    model: Model,
+    theta: float,
+    spin: float,
+    years: float | None = None,
+    progress: Progress | None = None,
+) -> History:
+    """Follow one start, orbit by orbit, until it settles or ``years`` have passed.
+
+    It is captured once its pendulum energy is below a level that the tide can only lower.
+    The same start in a direct survey has the same history, bit for bit.
+    """
+    theta, spin = float(wrapped(number("theta", theta))), number("spin", spin, MAX_SPIN)
+    equation = equation_of(model)
+    fate = fate_of(equation)
+    limit = fate.limit(years, spin, spin)
+    fate.check_validity()
+    states = fate.start(np.zeros(1, np.int64), np.array([theta]), np.array([spin]))
+    samples, spacing = [(0, theta, spin)], 0
+    while not fate.is_over(states, limit)[0]:
+        fate.advance(states, limit)
+        latest = states[["orbits", "theta", "spin"]][0].item()
+        if len(samples) > 1 and samples[-1][0] - samples[-2][0] < spacing:
+            samples.pop()
+        samples.append(latest)
+        if len(samples) > _SAMPLES:
+            samples, spacing = samples[::2], 4 * latest[0] // _SAMPLES
+        if progress:
+            progress(latest[0] * equation.period, limit * equation.period)
+    outcome, time = fate.outcome(states[0])
+    captured = outcome not in (NON_RESONANT, UNDECIDED)
+    orbits, angles, spins = np.array(samples, float).T
+    return History(
+        model,
+        outcome,
+        resonance=outcome if captured else None,
+        capture_time=time if captured else None,
+        years=float(orbits[-1] * equation.period),
+        final_theta=float(angles[-1]),
+        final_spin=float(spins[-1]),
+        time=orbits * equation.period,
+        theta=angles,
+        spin=spins,
+    )

@@ -1,0 +1,163 @@
+"""How long the tide takes to bring a spin to a resonance."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import kernels
+from ..arguments import MAX_SPIN, Floats, floats, number
+from ..dynamics.equation import Equation, equation_of
+from ..errors import InputError, warn
+from ..model.model import Model
+from ..resonance import ResonanceLike, harmonic_of, label
+from ..result import BULK, Result
+from .drift import spin_grid, zeros_of
+from .first_iterate import other_terms
+from .pendulum import OVERLAPPING, Pendulum, graded_rule, overlap, pendulums
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SpinDown(Result):
+    """``time`` is by quadrature of the whole tide. It is None, with a ``reason``, if the target
+    cannot be reached. ``on_the_way`` has the chance of capture at each resonance before it.
+
+    ``linear_estimate`` takes the tide as -(``a`` - ``b`` theta'), in years and radians, as it is
+    at the start. As an array: the time and the spin along the quadrature.
+    """
+
+    model: Model
+    theta: float
+    spin: float
+    target: str
+    time: float | None
+    linear_estimate: float | None
+    reachable: bool
+    reason: str | None
+    a: float
+    b: float
+    on_the_way: dict[str, float]
+    chance_of_arrival: float
+    times: Floats = field(metadata=BULK)
+    spins: Floats = field(metadata=BULK)
+
+    def _columns(self) -> list[ArrayLike]:
+        return [self.times, self.spins]
+
+    def linear_solution(self, times: ArrayLike) -> tuple[Floats, Floats]:
+        """theta and the spin at ``times`` in the linear approximation, with its fast term."""
+        t = floats("times", times)
+        equation = equation_of(self.model)
+        n = equation.mean_motion
+
+        def fast(mean: float, tau: Floats) -> Floats:
+            amplitudes, detunings = other_terms(equation, None, mean)
+            if not detunings.all():
+                raise InputError("the fast term is singular at the centre of a resonance")
+            return kernels.core.sum_periodic_terms(amplitudes, detunings, self.theta, tau)
+
+        # The fast frequencies are those of the mean spin, which is defined implicitly.
+        mean = self.spin
+        for _ in range(20):
+            lead, gain = fast(mean, np.zeros(1))[:, 0]
+            mean = self.spin - gain
+        wave, wave_rate = fast(mean, n * t.ravel()).reshape(2, *t.shape)
+        growth, pull = self.b * t, self.b * n * mean - self.a
+        # (exp(x) - 1) / x and (exp(x) - 1 - x) / x^2, which are safe as b goes to zero.
+        x = np.where(np.abs(growth) < 1e-4, 1.0, growth)
+        twice = np.where(np.abs(growth) < 1e-4, 1 / 2 + growth / 6 + growth**2 / 24, (np.expm1(x) - x) / x**2)
+        once = 1 + growth * twice
+        theta = self.theta + n * mean * t + pull * t**2 * twice + wave - lead * np.exp(growth)
+        return theta, mean + pull * t * once / n + wave_rate
+
+
+def spindown(model: Model, spin: float, to: ResonanceLike, theta: float = 0.0) -> SpinDown:
+    """The time from ``spin`` to the resonance ``to``, downward or upward.
+
+    Within a resonance's half width the triaxial torque carries the spin through the kink, so
+    there the tide counts by its mean along the separatrix. ``theta`` affects only the fast term.
+    """
+    spin, theta, k = number("spin", spin, MAX_SPIN), number("theta", theta), harmonic_of(to)
+    target = number("to", k / 2, MAX_SPIN)
+    equation = equation_of(model)
+    n, direction = equation.mean_motion, 1 if target > spin else -1
+    tide, slope = map(float, equation.tide(spin))
+    wells = pendulums(equation)
+    passed = [w for w in wells[::direction] if 0 <= (w.k / 2 - spin) * direction and w.k * direction < k * direction]
+    chances = {label(w.k): w.chance(direction) or 0.0 for w in passed}
+    if any(overlap(equation, w.k) > OVERLAPPING for w in wells if w in passed or w.k == k):
+        warn("the resonances on the way overlap, so the averaged tide is only a rough guide")
+
+    def rate(spins: Floats) -> Floats:
+        rates = equation.tide(spins)[0]
+        for well in wells:
+            inside = np.abs(spins - well.k / 2) < well.width
+            if inside.any():
+                upper, lower = well.separatrix_tides
+                rates[inside] = np.where(spins[inside] > well.k / 2, upper, lower)
+        return rates
+
+    edges = _edges(equation, wells, *sorted((spin, target)))[::direction]
+    nodes, weights = graded_rule(edges, 8)
+    rates = rate(nodes)
+    reason = None
+    if (rates * direction <= 0).any():
+        reason = _obstacle(equation, wells, nodes, int(np.argmax(rates * direction <= 0)), rate)
+    elif barrier := next((name for name, chance in chances.items() if chance == 1), None):
+        reason = f"the {barrier} resonance captures every spin that reaches it"
+    # The curve goes as far as the tide carries the spin.
+    moving = np.logical_and.accumulate((rates * direction > 0).reshape(-1, 8).all(axis=1))
+    steps = weights.reshape(-1, 8)[moving] / rates.reshape(-1, 8)[moving]
+    times = np.append(0, np.cumsum(steps.sum(axis=1))) / n
+    return SpinDown(
+        model,
+        theta,
+        spin,
+        label(k),
+        time=None if reason else float(times[-1]),
+        linear_estimate=None if reason else _linear_time(target - spin, tide * n, slope * n),
+        reachable=reason is None,
+        reason=reason,
+        a=n * n * (slope * spin - tide),
+        b=n * slope,
+        on_the_way={name: chance for name, chance in chances.items() if chance > 0},
+        chance_of_arrival=0.0 if reason else math.prod(1 - chance for chance in chances.values()),
+        times=times,
+        spins=edges[: len(times)],
+    )
+
+
+def _edges(equation: Equation, wells: list[Pendulum], low: float, high: float) -> Floats:
+    rims = np.array([well.k / 2 + side * well.width for well in wells for side in (-1, 0, 1)])
+    return np.union1d(spin_grid(equation, low, high), rims[(low < rims) & (rims < high)])
+
+
+def _obstacle(
+    equation: Equation,
+    wells: list[Pendulum],
+    nodes: Floats,
+    first: int,
+    rate: Callable[[Floats], Floats],
+) -> str:
+    """Why the spin gets no farther than ``nodes[first]``."""
+    if not equation.has_tide:
+        return "the model has no tide"
+    if first == 0:
+        return "the tide drives this spin the other way"
+    for well in wells:
+        if abs(nodes[first] - well.k / 2) < well.width:
+            return f"the {label(well.k)} resonance captures every spin that reaches it"
+    zero = zeros_of(lambda spins: np.sign(rate(spins) * rate(nodes[:1])), np.sort(nodes[first - 1 : first + 1]))[0]
+    return f"the tidal torque vanishes at spin {zero.spin:.6g}, and the spin stays there"
+
+
+def _linear_time(distance: float, rate: float, growth: float) -> float | None:
+    """When a rate that changes by ``growth`` times the distance covered has covered it."""
+    if distance == 0:
+        return 0.0
+    change = growth * distance / rate if rate * distance > 0 else -1.0
+    if change <= -1:
+        return None
+    return distance / rate * (math.log1p(change) / change if change else 1.0)

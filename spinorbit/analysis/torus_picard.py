@@ -1,0 +1,253 @@
+"""Picard iterates of the quasi-periodic attractor, for theta = bottom + k tau / 2 + xi / 2.
+
+xi = alpha sin(psi_1) + chi(psi_1, psi_2), with psi_1 = omega_L t and psi_2 = n t. At each order
+the two secular conditions fix alpha and omega_L, and the other modes give the next chi.
+"""
+
+import math
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize
+
+from .. import kernels
+from ..arguments import Floats, count, floats
+from ..dynamics.equation import Equation, equation_of, wrapped
+from ..errors import ComputationError, warn
+from ..model.constants import constants_of
+from ..model.model import Model
+from ..resonance import ResonanceLike, label
+from ..result import BULK, Result
+from .attractor import attractor
+from .first_iterate import angles, other_terms, resonant_harmonic
+from .pendulum import Pendulum
+from .periodic_picard import MAX_ORDER, contracts
+
+_GRID = 256, 1024
+# Slow harmonics near n / omega_L have small divisors, so the iteration stops short of them.
+_SLOW_HARMONICS = 40
+
+
+@dataclass(frozen=True)
+class TorusOrder:
+    order: int
+    alpha: float
+    period_ratio: float
+    change: float | None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class TorusApproximation(Result):
+    """The paper's first-order constants, in years and radians, and the orders after them.
+
+    ``theta`` and ``spin`` are the iterate at t = 0, ``period_ratio`` is n / ``slow_frequency``,
+    and ``change`` in ``orders`` is that of the ratio. As an array: order, alpha, ratio.
+    """
+
+    model: Model
+    resonance: str
+    order: int
+    theta: float
+    spin: float
+    period_ratio: float
+    slow_frequency: float
+    omega: float
+    a: float
+    alpha: float
+    c1: float
+    d: float
+    mu: float
+    two_epsilon_b: float
+    orders: tuple[TorusOrder, ...]
+    converged: bool | None
+    numerical_period_ratio: float | None
+    _modes: np.ndarray = field(metadata=BULK)
+    _well: Pendulum = field(metadata=BULK)
+
+    def _columns(self) -> list[ArrayLike]:
+        return [[getattr(o, name) for o in self.orders] for name in ("order", "alpha", "period_ratio")]
+
+    def solution(self, times: ArrayLike) -> tuple[Floats, Floats]:
+        """The libration theta - k n t / 2 and the spin at ``times``, in years."""
+        tau = floats("times", times) * self._well.equation.mean_motion
+        xi, rate = _evaluate(self._modes, 1 / self.period_ratio, tau)
+        return self._well.bottom + xi / 2, (self._well.k + rate) / 2
+
+    def i1(self, c0: ArrayLike) -> Floats:
+        """The paper's I_1(C_0): the secular term of the tide without the fast libration."""
+        return self._secular(floats("c0", c0) * self.omega, np.zeros(1), 2**14)
+
+    def i2(self, a: ArrayLike) -> Floats:
+        """The paper's I_2(a), with it. Where a law has no eta, F is minus the acceleration."""
+        return self._secular(floats("a", a), _forced(self._well, angles(512))[1], 256)
+
+    def _secular(self, a: Floats, fast: Floats, slow_samples: int) -> Floats:
+        n, eta = self._well.equation.mean_motion, constants_of(self.model).eta
+        work = partial(_tidal_work, well=self._well, fast=fast, samples=slow_samples)
+        return -np.vectorize(work, [float])(a / n) * n**2 / float(eta or 1)
+
+
+def approximate_torus(model: Model, resonance: ResonanceLike, order: int = 1) -> TorusApproximation:
+    """The Picard iterate of the torus around a resonance's centre.
+
+    Order 1 is the paper's closed form. Higher ones keep the whole sine, on a Fourier grid.
+    """
+    order = count("order", order, 0, MAX_ORDER)
+    equation = equation_of(model)
+    well = Pendulum(equation, resonant_harmonic(equation, resonance))
+    n, free = equation.mean_motion, well.width  # the small librations' frequency, over n
+    alpha = _first_amplitude(well)
+    amplitudes, detunings = _perturbers(well)
+    mirrored = [well.equation.amplitudes.get(well.k - int(i), 0.0) * _sign(well) for i in detunings]
+    shift = float(kernels.core.sum_stiffening_terms(amplitudes, detunings, free, np.array(mirrored))[0, 0])
+    squared_shift = shift + (free * alpha) ** 2 / 8  # sin xi = xi - xi^3 / 6
+    beta, b = _forced(well, angles(_GRID[1]))
+
+    orders, failure = [TorusOrder(0, 0.0, 1 / free, None)], ""
+    chi = np.zeros((_GRID[0], _GRID[1] // 2 + 1), complex)
+    state = np.array([0.0, free])
+    if order:
+        chi[0] = np.fft.rfft(beta, norm="forward")
+        state = np.array([alpha, math.sqrt(free**2 - squared_shift)])
+        orders.append(TorusOrder(1, alpha, 1 / state[1], abs(1 / state[1] - 1 / free)))
+    for step in range(2, order + 1):
+        trial = _next_modes(well, chi, state)
+        balance = optimize.root(partial(_secular_terms, well, trial, state), [1, 1], tol=1e-9)
+        if np.abs(balance.fun).max() > 1e-9 or not 0.1 < balance.x[0] < 10:
+            failure = f"at order {step} the secular conditions have no solution"
+            break
+        chi, state = trial, state * balance.x
+        ratio = float(1 / state[1])
+        orders.append(TorusOrder(step, float(state[0]), ratio, abs(ratio - orders[-1].period_ratio)))
+    converged = False if failure else contracts([o.change or 0 for o in orders[1:]], 1e-7 / free)
+    if converged is False:
+        warn(f"the Picard scheme does not converge at {label(well.k)}: {failure or 'its steps do not shrink'}")
+
+    modes = _with_libration(chi, state[0])
+    xi, rate = _evaluate(modes, state[1], np.zeros(()))
+    forcing = float(constants_of(model).zeta) / n**2
+    return TorusApproximation(
+        model,
+        label(well.k),
+        orders[-1].order,
+        theta=float(wrapped(well.bottom + xi / 2, np.pi)),
+        spin=float(well.k + rate) / 2,
+        period_ratio=float(1 / state[1]),
+        slow_frequency=float(n * state[1]),
+        omega=n * free,
+        a=n * free * alpha,
+        alpha=alpha,
+        c1=alpha + float(b[0]) / free,
+        d=shift / (2 * (forcing * n) ** 2),
+        mu=squared_shift / forcing,
+        two_epsilon_b=-n * float(b[0]),
+        orders=tuple(orders),
+        converged=converged,
+        numerical_period_ratio=_numerical_ratio(model, label(well.k)),
+        _modes=modes,
+        _well=well,
+    )
+
+
+def _numerical_ratio(model: Model, resonance: str) -> float | None:
+    try:
+        ratio = attractor(model, resonance).period_ratio
+    except ComputationError:
+        ratio = None
+    if ratio is None:
+        warn(f"the numerical search finds no torus at {resonance}, so the iterate may be spurious")
+    return ratio
+
+
+def _sign(well: Pendulum) -> float:
+    """Counting xi from a bottom at pi/2 turns every term over."""
+    return -1.0 if well.bottom else 1.0
+
+
+def _perturbers(well: Pendulum) -> tuple[Floats, Floats]:
+    amplitudes, detunings = other_terms(well.equation, well.k, well.k / 2)
+    return _sign(well) * amplitudes, detunings
+
+
+def _forced(well: Pendulum, tau: Floats) -> Floats:
+    """Rows: the paper's beta, and b over n."""
+    return kernels.core.sum_forced_terms(*_perturbers(well), well.width, tau)
+
+
+def _tidal_work(rate: float, well: Pendulum, fast: Floats, samples: int) -> float:
+    """The mean of cos(psi_1) times the tide, when xi' = rate cos(psi_1) + fast(psi_2)."""
+    cosine = np.cos(np.pi * (np.arange(samples) + 0.5) / samples)[:, None]
+    return float((cosine * well.equation.tide((rate * cosine + fast) / 2, well.k / 2)[0]).mean())
+
+
+def _first_amplitude(well: Pendulum) -> float:
+    """The least alpha at which the tide stops feeding the libration: a zero of I_2."""
+    coarse, fine = (_forced(well, angles(size))[1] for size in (256, 2048))
+    trials = np.geomspace(1e-6, 2, 40)
+    growing = np.array([_tidal_work(x * well.width, well, coarse, 64) > 0 for x in trials])
+
+    def work(alpha: float) -> float:
+        return _tidal_work(alpha * well.width, well, fine, 256)
+
+    for i in np.flatnonzero(growing[:-1] & ~growing[1:]):
+        low, high = trials[i] / 1.3, trials[i + 1] * 1.3
+        if work(low) > 0 > work(high):
+            return float(optimize.brentq(work, low, high, xtol=1e-14, rtol=1e-9))
+    verdict = "feeds librations of every size" if growing[-1] else "damps every libration"
+    raise ComputationError(
+        f"the iteration finds no torus at {label(well.k)}: I_2(a) has no stable zero, "
+        f"for the tide there {verdict if well.equation.has_tide else 'is absent'}"
+    )
+
+
+def _wavenumbers() -> tuple[Floats, Floats]:
+    return np.fft.fftfreq(_GRID[0], 1 / _GRID[0])[:, None], np.arange(_GRID[1] // 2 + 1.0)
+
+
+def _with_libration(chi: np.ndarray, alpha: float) -> np.ndarray:
+    modes = chi.copy()
+    modes[1, 0], modes[-1, 0] = alpha / 2j, -alpha / 2j
+    return modes
+
+
+def _acceleration(well: Pendulum, modes: np.ndarray, frequency: float) -> np.ndarray:
+    """The modes of xi'' along the function with these modes."""
+    equation: Equation = well.equation
+    slow, fast = _wavenumbers()
+    xi, rate = np.fft.irfft2([modes, 1j * (slow * frequency + fast) * modes], norm="forward")
+    tau = angles(_GRID[1])
+    rows = equation.accelerations(well.bottom + (well.k * tau + xi) / 2, rate / 2, tau, well.k / 2)
+    return np.fft.rfft2(2 * (rows[0] + rows[2]), norm="forward")
+
+
+def _next_modes(well: Pendulum, chi: np.ndarray, state: Floats) -> np.ndarray:
+    alpha, frequency = state
+    modes = _with_libration(chi, alpha)
+    slow, fast = _wavenumbers()
+    divisors = frequency**2 - (slow * frequency + fast) ** 2
+    kept = (np.abs(slow) <= min(_SLOW_HARMONICS, 0.55 / frequency)) & (divisors != 0)
+    drive = _acceleration(well, modes, frequency) + frequency**2 * modes
+    return np.divide(drive, divisors, out=np.zeros_like(drive), where=kept)
+
+
+def _secular_terms(well: Pendulum, chi: np.ndarray, state: Floats, factors: Floats) -> list[float]:
+    """What is left of the equation in the mode psi_1, relative to its restoring term."""
+    alpha, frequency = state * factors
+    modes = _with_libration(chi, alpha)
+    left = 1 + _acceleration(well, modes, frequency)[1, 0] / (frequency**2 * modes[1, 0])
+    return [left.real, left.imag]
+
+
+def _evaluate(modes: np.ndarray, frequency: float, tau: Floats) -> tuple[Floats, Floats]:
+    """xi and its rate, from the modes that matter."""
+    slow, fast = np.broadcast_arrays(*_wavenumbers())
+    kept = np.abs(modes) > 1e-10 * np.abs(modes).max()
+    rates, waves = (slow * frequency + fast)[kept], (modes * np.where(fast > 0, 2, 1))[kept]
+    xi, rate = np.zeros(tau.shape), np.zeros(tau.shape)
+    for speed, wave in zip(rates, waves, strict=True):
+        term = wave * np.exp(1j * speed * tau)
+        xi += term.real
+        rate -= speed * term.imag
+    return xi, rate

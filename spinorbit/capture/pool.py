@@ -1,0 +1,103 @@
+"""Many histories at once: a pool that keeps the vector lanes full, refilled as they end."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from threading import Event, Lock
+from typing import NamedTuple
+
+import numpy as np
+
+from ..analysis.fate import fate_of
+from ..arguments import Floats, Integers
+from ..dynamics.equation import equation_of
+from ..dynamics.threads import run_all
+from ..model.model import Model
+
+# Large enough that the histories near a resonance fill lanes of their own.
+_POOL = 512
+
+
+class Row(NamedTuple):
+    """One finished history. ``capture_time`` is NaN if it is undecided."""
+
+    sample: int
+    theta: float
+    spin: float
+    outcome: str
+    capture_time: float
+    final_theta: float
+    final_spin: float
+
+
+Sink = Callable[[list[Row]], None]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that decides a survey's histories. ``limit`` is in orbits."""
+
+    model: Model
+    spin_range: tuple[float, float]
+    seed: int
+    limit: int
+
+    def starts(self, samples: Integers) -> tuple[Floats, Floats]:
+        """Uniform on [0, pi) x (low, high]. A sample's start does not depend on how many
+        there are, and PCG64's raw stream is the same in every NumPy."""
+        first, last = int(samples.min()), int(samples.max())
+        raw = np.random.PCG64(self.seed).advance(2 * first).random_raw(2 * (last + 1 - first))
+        uniform = (raw.reshape(-1, 2)[samples - first] >> np.uint64(11)) * 2.0**-53
+        low, high = self.spin_range
+        return np.pi * uniform[:, 0], high - (high - low) * uniform[:, 1]
+
+
+def run_on_threads(plan: Plan, samples: list[int], threads: int, sink: Sink) -> None:
+    """``sink`` gets the rows as they come, from one thread at a time."""
+    waiting, lock = iter(samples), Lock()
+    threads = min(threads, len(samples))
+    size = min(_POOL, -(-len(samples) // threads))
+    fate_of(equation_of(plan.model))  # once, for all the threads
+
+    def take(room: int) -> list[int]:
+        with lock:
+            return list(islice(waiting, room))
+
+    def work(_: int, stop: Event) -> None:
+        for rows in _finished(plan, take, size, stop):
+            with lock:
+                sink(rows)
+
+    run_all(work, range(threads), threads)
+
+
+def run_batch(plan: Plan, samples: list[int]) -> list[Row]:
+    rows: list[Row] = []
+    run_on_threads(plan, samples, 1, rows.extend)
+    return rows
+
+
+def _finished(
+    plan: Plan, take: Callable[[int], list[int]], size: int, stop: Event
+) -> Iterator[list[Row]]:
+    fate = fate_of(equation_of(plan.model))
+    states = fate.start(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+    starts: dict[int, tuple[float, float]] = {}
+    while not stop.is_set():
+        if fresh := take(size - len(states)):
+            theta, spin = plan.starts(np.array(fresh))
+            starts.update(zip(fresh, zip(theta.tolist(), spin.tolist(), strict=True), strict=True))
+            states = np.concatenate([states, fate.start(np.array(fresh), theta, spin)])
+        elif len(states):
+            fate.advance(states, plan.limit, stop)
+        else:
+            return
+        over = fate.is_over(states, plan.limit)
+        rows = []
+        for state in states[over]:
+            sample, (outcome, time) = int(state["index"]), fate.outcome(state)
+            end = float(state["theta"]), float(state["spin"])
+            rows.append(Row(sample, *starts.pop(sample), outcome, np.nan if time is None else time, *end))
+        if rows:
+            yield rows
+        states = states[~over]

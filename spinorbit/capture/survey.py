@@ -1,0 +1,161 @@
+"""Where starts end up, by following every orbit of every history."""
+
+import math
+import os
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, field
+from pathlib import Path
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..analysis.fate import fate_of
+from ..arguments import count
+from ..dynamics.equation import equation_of
+from ..dynamics.threads import thread_count
+from ..errors import InputError, warn
+from ..model.model import Model
+from ..result import BULK, Progress, Result
+from . import store
+from .cluster import run_on_cluster
+from .pool import Plan, Row, run_on_threads
+from .theory import Shares, ordered, strip_edges
+
+MAX_SAMPLES = 10_000_000
+_Z = NormalDist().inv_cdf(0.975)
+_HISTORY = np.dtype(
+    [(name, {"sample": "i8", "outcome": "U12"}.get(name, "f8")) for name in Row._fields]
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Survey(Result):
+    """Counts and shares of each outcome, with 95% Wilson ``intervals``.
+
+    ``histories`` is a structured array with the columns of the results file. As a plain
+    array: a row for each strip, and the count of each outcome in ``counts``.
+    """
+
+    model: Model
+    method: str
+    samples: int
+    seed: int
+    years: float
+    strip_edges: tuple[float, ...]
+    counts: dict[str, int]
+    probabilities: Shares
+    intervals: dict[str, tuple[float, float]]
+    strip_counts: tuple[dict[str, int], ...]
+    strips: tuple[Shares, ...]
+    histories: np.ndarray = field(metadata=BULK)
+
+    def _columns(self) -> list[ArrayLike]:
+        return [[strip[name] for strip in self.strip_counts] for name in self.counts]
+
+
+def capture_survey(
+    model: Model,
+    spin_range: Sequence[float],
+    strips: int = 1,
+    *,
+    samples: int = 200,
+    seed: int = 0,
+    years: float | None = None,
+    threads: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    scheduler: Any = None,
+    progress: Progress | None = None,
+) -> Survey:
+    """Follow ``samples`` seeded starts, uniform on [0, pi) x (low, high], to their ends.
+
+    A history still free after ``years`` is undecided. ``out`` is a CSV file that gets each
+    result as it comes; the same call resumes it, and more ``samples`` extend it. ``scheduler``
+    is a Dask address or ``Client``. The histories do not depend on any of these three.
+    """
+    edges = strip_edges(spin_range, strips)
+    samples, workers = count("samples", samples, 1, MAX_SAMPLES), thread_count(threads)
+    fate = fate_of(equation_of(model))
+    ends = edges[0], edges[-1]
+    plan = Plan(model, ends, count("seed", seed, 0, 2**128), fate.limit(years, *ends))
+    fate.check_validity()
+    rows: dict[int, Row]
+    keeping = nullcontext(({}, None)) if out is None else store.appending(Path(out).expanduser(), plan)
+    with keeping as (rows, append):
+        missing = [sample for sample in range(samples) if sample not in rows]
+        done = samples - len(missing)
+
+        def sink(finished: list[Row]) -> None:
+            nonlocal done
+            if append and finished:
+                append(finished)
+            rows.update((row.sample, row) for row in finished)
+            done += len(finished)
+            if progress:
+                progress(done, samples)
+
+        sink([])
+        if missing and scheduler is not None:
+            run_on_cluster(plan, missing, scheduler, sink)
+        elif missing:
+            run_on_threads(plan, missing, workers, sink)
+    return _summary(plan, edges, [rows[sample] for sample in range(samples)])
+
+
+def load_survey(path: str | os.PathLike[str], strips: int = 1) -> Survey:
+    """The survey in a results file.
+
+    Short histories finish first, so of an unfinished one only the unbroken run from sample 0
+    is a fair draw. Only that is counted.
+    """
+    stored = store.read(Path(path).expanduser())
+    rows = stored.rows if stored else {}
+    whole = next(sample for sample in range(len(rows) + 1) if sample not in rows)
+    if not stored or not whole:
+        raise InputError(f"{path} has no finished run of histories yet; resume the survey")
+    if whole < len(rows):
+        warn(f"{path} is unfinished: only its first {whole} samples are counted", UserWarning)
+    edges = strip_edges(stored.plan.spin_range, strips)
+    return _summary(stored.plan, edges, [rows[sample] for sample in range(whole)])
+
+
+def wilson(hits: int, trials: int) -> tuple[float, float]:
+    """The 95% score interval of a share."""
+    centre = hits + _Z**2 / 2
+    reach = _Z * math.sqrt(hits * (trials - hits) / trials + _Z**2 / 4)
+    low, high = ((centre + sign * reach) / (trials + _Z**2) for sign in (-1, 1))
+    return low if hits else 0.0, high if hits < trials else 1.0
+
+
+def _summary(plan: Plan, edges: tuple[float, ...], rows: list[Row]) -> Survey:
+    histories = np.array(rows, _HISTORY)
+    names = ordered({row.outcome for row in rows})
+    strip = np.searchsorted(edges[1:-1], histories["spin"])
+
+    def tally(outcomes: np.ndarray) -> dict[str, int]:
+        seen = Counter(outcomes.tolist())
+        return {name: seen[name] for name in names}
+
+    def shares(counts: dict[str, int]) -> Shares:
+        total = sum(counts.values())
+        return {name: hits / total for name, hits in counts.items()} if total else {}
+
+    counts = tally(histories["outcome"])
+    strip_counts = tuple(tally(histories["outcome"][strip == i]) for i in range(len(edges) - 1))
+    return Survey(
+        plan.model,
+        "direct",
+        len(rows),
+        plan.seed,
+        plan.limit * equation_of(plan.model).period,
+        edges,
+        counts,
+        shares(counts),
+        {name: wilson(hits, len(rows)) for name, hits in counts.items()},
+        strip_counts,
+        tuple(map(shares, strip_counts)),
+        histories,
+    )

@@ -1,0 +1,196 @@
+"""The odds of each outcome from the separatrix integrals, chained over the resonances."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..analysis.drift import Zero, gaps
+from ..analysis.fate import NON_RESONANT, UNDECIDED
+from ..analysis.pendulum import OVERLAPPING, Pendulum, overlap, pendulums
+from ..arguments import MAX_SPIN, Floats, count, floats, interval
+from ..dynamics.equation import Equation, equation_of
+from ..errors import InputError, warn
+from ..model.model import Model, numeric_key, varied
+from ..resonance import harmonic_of, label
+from ..result import Result
+
+Shares = dict[str, float]
+
+MAX_STRIPS = 1000
+_THETA = np.pi * (np.arange(512) + 0.5) / 512
+_TOO_FAST = 0.1  # the tide on a separatrix over the resonance's amplitude
+_MATTERS = 0.005
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """Chances of capture on reaching a resonance; None from a side that nothing comes from."""
+
+    half_width: float
+    from_above: float | None
+    from_below: float | None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CaptureOdds(Result):
+    """Shares of the starts uniform on [0, pi] x (low, high] that end in each outcome.
+
+    ``barriers`` capture whatever reaches them from either side. As an array: a row for each
+    strip, a column for each outcome in ``probabilities``.
+    """
+
+    model: Model
+    method: str
+    strip_edges: tuple[float, ...]
+    probabilities: Shares
+    strips: tuple[Shares, ...]
+    crossings: dict[str, Crossing]
+    barriers: tuple[str, ...]
+    torque_zeros: tuple[Zero, ...]
+
+    def _columns(self) -> list[ArrayLike]:
+        return [[strip[name] for strip in self.strips] for name in self.probabilities]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CaptureSweep(Result):
+    """The odds against one model key. As an array: its value, then each outcome's share."""
+
+    model: Model
+    parameter: str
+    unit: str
+    values: tuple[float, ...]
+    probabilities: dict[str, tuple[float, ...]]
+
+    def _columns(self) -> list[ArrayLike]:
+        return [self.values, *self.probabilities.values()]
+
+
+def capture_odds(model: Model, spin_range: Sequence[float], strips: int = 1) -> CaptureOdds:
+    """Where starts end up, by adiabatic theory, in about a tenth of a second.
+
+    It warns when resonances that matter overlap, or when the tide sweeps the spin through
+    them too fast. ``capture_survey`` needs neither assumption.
+    """
+    edges = strip_edges(spin_range, strips)
+    equation = equation_of(model)
+    if not equation.has_tide:
+        raise InputError("this model has no tide, so nothing is ever captured")
+    wells = pendulums(equation)
+    bands, zeros = _bands(equation, wells)
+    per_strip = [_shares(bands, low, high) for low, high in pairwise(edges)]
+    names = ordered({name for strip in per_strip for name, share in strip.items() if share > 0})
+    whole = {name: sum(strip[name] for strip in per_strip) / len(per_strip) for name in names}
+    _check_validity([w for w in wells if whole.get(label(w.k), 0) > _MATTERS])
+    crossings = {label(w.k): Crossing(w.width, w.chance(-1), w.chance(1)) for w in wells}
+    return CaptureOdds(
+        model,
+        "theory",
+        edges,
+        whole,
+        tuple({name: strip[name] for name in names} for strip in per_strip),
+        crossings,
+        tuple(name for name, c in crossings.items() if c.from_above == c.from_below == 1),
+        tuple(zeros),
+    )
+
+
+def capture_sweep(
+    model: Model, spin_range: Sequence[float], parameter: str, values: ArrayLike
+) -> CaptureSweep:
+    """``capture_odds`` at each of ``values`` of a model key, in the unit that the model uses."""
+    key, unit = numeric_key(model, parameter)
+    numbers = floats("values", values).ravel().tolist()
+    models = [varied(model, key, value) for value in numbers]
+    odds = [capture_odds(each, spin_range).probabilities for each in models]
+    names = ordered({name for shares in odds for name in shares})
+    table = {name: tuple(shares.get(name, 0.0) for shares in odds) for name in names}
+    return CaptureSweep(model, key, unit, tuple(numbers), table)
+
+
+def strip_edges(spin_range: Sequence[float], strips: int) -> tuple[float, ...]:
+    low, high = interval("spin_range", spin_range, MAX_SPIN)
+    return tuple(np.linspace(low, high, count("strips", strips, 1, MAX_STRIPS) + 1).tolist())
+
+
+def ordered(outcomes: set[str]) -> list[str]:
+    """Resonances by their spin, then the rest."""
+    rest = [name for name in (NON_RESONANT, UNDECIDED) if name in outcomes]
+    return sorted(outcomes - set(rest), key=harmonic_of) + rest
+
+
+@dataclass(frozen=True)
+class _Band:
+    """The states between two invariant curves. A share ``kept`` ends here as ``name``, and
+    the rest moves ``step`` bands up or down."""
+
+    top: Floats
+    step: int
+    name: str = ""
+    kept: float = 0.0
+    well: Pendulum | None = None
+
+
+def _bands(equation: Equation, wells: list[Pendulum]) -> tuple[list[tuple[Floats, Shares]], list[Zero]]:
+    """Slice the phase space by fate: the top of each band, and the odds of a start in it."""
+    bands: list[_Band] = []
+    zeros: list[Zero] = []
+    for gap in gaps(equation, wells):
+        step = 1 if gap.drift(np.array(gap.ends[:1]))[0] > 0 else -1
+        for zero in gap.zeros():
+            curve = gap.curve(zero.spin, _THETA)
+            zeros.append(Zero(float(curve.mean()), zero.stable))
+            bands += [_Band(curve, step), _Band(curve, -1, NON_RESONANT, float(zero.stable))]
+            step = -step
+        if (well := gap.above) is None:
+            bands.append(_Band(np.full_like(_THETA, np.inf), step))
+            continue
+        upper, lower = well.separatrix_tides
+        leaving = 1 if upper + lower > 0 else -1
+        bands += [
+            _Band(well.circulating(0, -1, _THETA), step),
+            _Band(well.circulating(0, 1, _THETA), leaving, label(well.k), float(upper < lower), well),
+        ]
+    tops = np.maximum.accumulate([band.top for band in bands])
+    return [(top, _odds(bands, i)) for i, top in enumerate(tops)], zeros
+
+
+def _odds(bands: list[_Band], start: int) -> Shares:
+    odds: Shares = defaultdict(float, {bands[start].name: bands[start].kept})
+    left, step = 1 - bands[start].kept, bands[start].step
+    for band in bands[start + 1 :] if step > 0 else reversed(bands[:start]):
+        chance = (band.well.chance(step) or 0.0) if band.well else band.kept
+        odds[band.name] += left * chance
+        left *= 1 - chance
+    odds[UNDECIDED] = left  # only a tide that feeds energy in can drive the spin away for ever
+    return odds
+
+
+def _shares(bands: list[tuple[Floats, Shares]], low: float, high: float) -> Shares:
+    shares: Shares = defaultdict(float)
+    below = 0.0
+    for top, odds in bands:
+        reached = float(((np.clip(top, low, high) - low) / (high - low)).mean())
+        for name, chance in odds.items():
+            shares[name] += (reached - below) * chance
+        below = reached
+    return shares
+
+
+def _check_validity(wells: list[Pendulum]) -> None:
+    crowded = [label(w.k) for w in wells if overlap(w.equation, w.k) > OVERLAPPING]
+    swept = [label(w.k) for w in wells if max(map(abs, w.separatrix_tides)) > _TOO_FAST * w.amplitude]
+    if crowded:
+        warn(
+            f"the resonances {', '.join(crowded)} overlap their neighbours, which the theory "
+            "ignores; check it with a direct survey"
+        )
+    if swept:
+        warn(
+            f"the tidal drift is too fast at {', '.join(swept)} for the adiabatic theory; "
+            "check it with a direct survey"
+        )

@@ -1,0 +1,53 @@
+"""Arbitrary-precision reals: gmpy2's if it is installed, five times faster, else mpmath's.
+
+Either way the precision is private. The caller's ``mp.dps`` and gmpy2 context are untouched.
+"""
+
+import math
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import mpmath
+
+try:
+    import gmpy2
+except ImportError:
+    gmpy2 = None
+
+Real = Any
+
+_NAMES = "atan atan2 cos cosh erf exp expm1 floor gamma log sign sin sinh sqrt tan tanh".split()  # noqa: SIM905
+
+
+@dataclass(frozen=True)
+class Arithmetic:
+    """``names`` is what generated code may call; ``real`` converts, from text too."""
+
+    digits: int
+    names: dict[str, Any]
+    dot: Callable[[Sequence[Real], Sequence[Real]], Real]
+
+    def real(self, value: object) -> Real:
+        return self.names["mpf"](value if isinstance(value, float | int) else str(value))
+
+    def __getattr__(self, name: str) -> Any:
+        return self.names[name]
+
+
+@contextmanager
+def arithmetic(digits: int) -> Iterator[Arithmetic]:
+    if gmpy2 is None:
+        mp = mpmath.MPContext()
+        mp.dps = digits
+        names = {name: getattr(mp, name) for name in _NAMES}
+        yield Arithmetic(digits, names | {"mpf": mp.mpf, "pi": +mp.pi, "pow": mp.power}, mp.fdot)
+        return
+    with gmpy2.context(precision=math.ceil(digits * math.log2(10)) + 4):
+        real = gmpy2.mpfr
+        names = {name: getattr(gmpy2, name) for name in _NAMES}
+        # An integer to a negative power would be a double.
+        names |= {"mpf": real, "pi": gmpy2.const_pi(), "pow": lambda x, y: real(x) ** y}
+        yield Arithmetic(digits, names, lambda a, b: sum(map(operator.mul, a, b)))

@@ -1,0 +1,112 @@
+"""Periodic orbits to any number of decimals.
+
+Only the residual must be precise: the double-precision Jacobian gains about ten digits a step.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arguments import Floats
+from ..errors import ComputationError
+from ..model.model import Model
+from ..resonance import label
+from ..result import Progress
+from .arithmetic import Arithmetic, Real, arithmetic
+from .digits import Digits
+from .equation import PreciseEquation, Problem, problem_of
+from .integrator import End, Integrator
+from .period_map import GUARD, rounded
+from .processes import map_in_processes
+
+Start = tuple[int, float, float, Floats]  # k, theta, spin, and the Jacobian less the identity
+
+_MOST_CONDITIONING = 30  # digits
+
+
+@dataclass(frozen=True)
+class Refined:
+    """The errors are those before rounding to the decimals asked for."""
+
+    theta: Digits
+    spin: Digits
+    theta_error: float
+    spin_error: float
+    multipliers: tuple[complex, complex]
+    precise_multipliers: tuple[tuple[Digits, Digits], ...]
+    growth: float
+
+
+def refine_all(
+    model: Model, starts: Sequence[Start], digits: int, workers: int | None, progress: Progress | None
+) -> list[Refined]:
+    problem = problem_of(model, digits + GUARD + _MOST_CONDITIONING + 15)
+    return map_in_processes(refine, [(problem, start, digits) for start in starts], workers, progress)
+
+
+def refine(problem: Problem, start: Start, digits: int) -> Refined:
+    """Newton's method, then repeats a thousand times finer until one moves no decimal.
+
+    The error is the last correction, which holds both the residual and the change of
+    resolution, plus the integrator's tolerance times the conditioning.
+    """
+    k, theta, spin, shift = start
+    inverse = np.linalg.inv(shift)
+    conditioning = np.abs(inverse).sum(axis=1)
+    lost = min(math.ceil(math.log10(max(conditioning.max(), 1))), _MOST_CONDITIONING)
+    state: list[Real] = [theta, spin]
+    before = None
+    for extra in (3, 6, 9, 12):
+        tolerance = 10.0 ** -(max(digits, 12) + lost + extra)
+        with arithmetic(max(digits, 12) + lost + extra + GUARD) as mp:
+            integrator = Integrator(PreciseEquation(problem, mp), tolerance)
+            state = [mp.real(value) for value in state]
+            last = 1e-8 if before is None else 0.0
+            while last > 10.0 ** (6 - digits):
+                state, step = _newton(mp, k, state, integrator.orbit(*state), inverse)
+                if not max(step) < max(last, 1e-2 if last == 1e-8 else 0):
+                    raise ComputationError(f"Newton's method does not converge at {label(k)}")
+                last = max(step)
+            end = integrator.orbit(*state, tangents=True)
+            state, step = _newton(mp, k, state, end, inverse)
+            errors = step + 100 * tolerance * conditioning
+            multipliers, growth = _multipliers(mp, end)
+            if before and errors.max() < 10.0 ** -(digits + 1):
+                doubt = max(abs(float(a - mp.real(b))) for a, b in zip(multipliers, before, strict=True))
+                right = min(digits, -math.ceil(math.log10(doubt + tolerance)))
+                parts = [rounded(part, right) for part in multipliers]
+                real = [float(part) for part in multipliers]
+                return Refined(
+                    rounded(_in_half_turn(mp, state[0], float(errors[0])), digits),
+                    rounded(state[1], digits),
+                    *errors.tolist(),
+                    (complex(*real[:2]), complex(*real[2:])),
+                    ((parts[0], parts[1]), (parts[2], parts[3])),
+                    float(growth),
+                )
+            before = multipliers
+    raise ComputationError(f"the orbit at {label(k)} cannot be confirmed to {digits} decimals")
+
+
+def _newton(mp: Arithmetic, k: int, state: list[Real], end: End, inverse: Floats) -> tuple[list[Real], Floats]:
+    residual = [end.theta - state[0] - k * mp.pi, end.spin - state[1]]
+    change = [mp.dot(row, residual) for row in inverse.tolist()]
+    return [x - dx for x, dx in zip(state, change, strict=True)], np.abs(np.array(change, float))
+
+
+def _multipliers(mp: Arithmetic, end: End) -> tuple[list[Real], Real]:
+    """Re and Im of each, and the larger modulus less 1."""
+    mean, determinant = (end.columns[0][0] + end.columns[1][1]) / 2, mp.exp(end.log_det)
+    discriminant = mean * mean - determinant
+    root = mp.sqrt(abs(discriminant))
+    if discriminant < 0:
+        return [mean, root, mean, -root], mp.expm1(end.log_det / 2)
+    larger = mean + root if mean > 0 else mean - root
+    return [determinant / larger, 0 * mean, larger, 0 * mean], abs(larger) - 1
+
+
+def _in_half_turn(mp: Arithmetic, theta: Real, error: float) -> Real:
+    """In [0, pi). A symmetric orbit at 0 stays there, whichever side its error falls on."""
+    return max(theta - mp.pi * mp.floor((theta + error) / mp.pi), 0 * theta)
