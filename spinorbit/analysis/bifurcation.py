@@ -24,7 +24,7 @@ Family = Callable[[float], Equation]
 
 _SCALINGS = {"s": "forcing", "forcing": "forcing"} | dict.fromkeys(("lambda", "λ", "dissipation"), "dissipation")
 _CIRCLE_POINTS = 129
-_FIT_DISTANCES = np.geomspace(1e-3, 1e-2, 5)
+_FIT_DISTANCES = np.geomspace(1e-2, 1e-6, 9)
 
 
 @dataclass(frozen=True)
@@ -48,11 +48,17 @@ class BranchPoint:
 
 @dataclass(frozen=True)
 class HopfFit:
-    """amplitude = ``coefficient`` |value - ``hopf``|^``exponent``, within 1% of the Hopf point."""
+    """amplitude = ``coefficient`` |value - ``hopf``|^``exponent``, within ``reach`` of ``hopf``.
+
+    An exponent near 0 means that the torus does not grow out of the orbit: the bifurcation is
+    subcritical.
+    """
 
     hopf: float
     coefficient: float
     exponent: float
+    exponent_error: float
+    reach: float
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -213,21 +219,25 @@ def _branch_point(value: float, equation: Equation, centre: FixedPoint, circle: 
 def _fit(
     family: Family, hopf: float, near: FixedPoint, span: float, branch: list[BranchPoint]
 ) -> HopfFit | None:
-    """Fit the tori just past a Hopf point, and add them to ``branch``."""
-    distances = _FIT_DISTANCES * (abs(hopf) or span)
+    """Close in on a Hopf point until the tori follow one power law. They join ``branch``."""
     for side in (1, -1):
-        amplitudes = []
-        for value in (hopf + side * distances).tolist():
+        distances, amplitudes, slopes = [], [], np.zeros(0)
+        for distance in (_FIT_DISTANCES * (abs(hopf) or span)).tolist():
             try:
-                equation = family(value)
+                equation = family(hopf + side * distance)
             except InputError:
-                break
+                continue
             centre = _continued(equation, near)
             if not centre or not (circle := _torus(equation, centre, None)):
                 break
-            branch.append(_branch_point(value, equation, centre, circle))
-            amplitudes.append(2 * circle.half_ranges[1])
-        else:
-            exponent, intercept = np.polyfit(np.log(distances), np.log(amplitudes), 1)
-            return HopfFit(hopf, math.exp(intercept), float(exponent))
+            branch.append(_branch_point(hopf + side * distance, equation, centre, circle))
+            distances.append(math.log(distance))
+            amplitudes.append(math.log(2 * circle.half_ranges[1]))
+            slopes = (np.diff(amplitudes) / np.diff(distances))[-3:]
+            if len(slopes) == 3 and np.ptp(slopes) < 0.01:
+                break
+        if len(slopes) == 3:
+            exponent, intercept = np.polyfit(distances[-4:], amplitudes[-4:], 1)
+            reach = math.exp(distances[-4])
+            return HopfFit(hopf, math.exp(intercept), float(exponent), float(np.ptp(slopes)), reach)
     return None

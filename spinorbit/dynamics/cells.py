@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 TOLERANCE = np.array([1e-13, 1e-14])
 NARROWEST = 2.0**-13
 
-_NEGLIGIBLE = TOLERANCE / 6
+_NEGLIGIBLE = TOLERANCE / 4
 _SAMPLING_TOLERANCE = 2e-17
 _ROWS, _TERMS = 14, 12  # the kernel refuses any other shape
 _ANGLES = 2 * _ROWS + 4
@@ -83,7 +83,7 @@ def _fit(
         waves = np.fft.rfft(_sample(field, theta, spin, stop).reshape(_TERMS, _ANGLES, 2), axis=1)
         waves *= 2 / _ANGLES
         waves[:, 0] /= 2
-        resolved = (np.abs(waves[:, _ROWS:]) < 2 * _NEGLIGIBLE).all(axis=(1, 2))
+        resolved = (np.abs(waves[:, _ROWS:]) < _NEGLIGIBLE).all(axis=(1, 2))
         series = np.einsum("mi,ihj->hmj", _TO_CHEBYSHEV, waves[:, :_ROWS])
         if resolved.all() and (np.abs(series[:, -1]) < _NEGLIGIBLE).all():
             ends = low - extra, high + extra

@@ -43,11 +43,9 @@ def arithmetic(digits: int) -> Iterator[Arithmetic]:
         mp = mpmath.MPContext()
         mp.dps = digits
         names = {name: getattr(mp, name) for name in _NAMES}
-        yield Arithmetic(digits, names | {"mpf": mp.mpf, "pi": +mp.pi, "pow": mp.power}, mp.fdot)
+        yield Arithmetic(digits, names | {"mpf": mp.mpf, "pi": +mp.pi}, mp.fdot)
         return
     with gmpy2.context(precision=math.ceil(digits * math.log2(10)) + 4):
-        real = gmpy2.mpfr
         names = {name: getattr(gmpy2, name) for name in _NAMES}
-        # An integer to a negative power would be a double.
-        names |= {"mpf": real, "pi": gmpy2.const_pi(), "pow": lambda x, y: real(x) ** y}
+        names |= {"mpf": gmpy2.mpfr, "pi": gmpy2.const_pi()}
         yield Arithmetic(digits, names, lambda a, b: sum(map(operator.mul, a, b)))

@@ -54,9 +54,10 @@ class _Panel:
 
 
 class Integrator:
-    """``tolerance`` is on what one panel adds to the spin, and to the tangents."""
+    """``tolerance`` is on what one panel adds to the spin; ``slack`` times it, to the tangents."""
 
-    def __init__(self, equation: PreciseEquation, tolerance: float) -> None:
+    def __init__(self, equation: PreciseEquation, tolerance: float, slack: float = 1) -> None:
+        self.slack = slack
         self.equation, self.mp, self.tolerance = equation, equation.mp, tolerance
         self.size = math.ceil(-0.7 * math.log10(tolerance)) + 2
         real = self.mp.real
@@ -73,6 +74,7 @@ class Integrator:
 
     def orbit(self, theta: Real, spin: Real, tangents: bool = False) -> End:
         mp, equation = self.mp, self.equation
+        equation.localise(spin)
         one, zero = mp.real(1), mp.real(0)
         end, tau = End(theta, spin, [(one, zero), (zero, one)] if tangents else [], zero), zero
         period, shortest = 2 * mp.pi, mp.real(10) ** (8 - mp.digits)
@@ -124,7 +126,7 @@ class Integrator:
 
         def defect(at_gauss: Vector, at_lobatto: Vector) -> float:
             (a, b), (c, d) = gauss.integrals(at_gauss), lobatto.integrals(at_lobatto)
-            return float((abs(a - c) + abs(b - d) / h) / self.tolerance)
+            return float((abs(a - c) + abs(b - d)) / self.tolerance)
 
         state = start.theta, start.spin
         harmonics, on_gauss = field(gauss)
@@ -141,7 +143,7 @@ class Integrator:
         states = lobatto.follow(state, second)
         check = field(lobatto)[1](states)
         excess = defect(second, check[0])
-        columns, rough = [], defect(rows[2], check[2]) if start.columns else 0.0
+        columns, rough = [], defect(rows[2], check[2]) / self.slack if start.columns else 0.0
         for column in start.columns:
             if max(excess, rough if strict else 0) > 1:
                 break
@@ -149,7 +151,7 @@ class Integrator:
             if varied is None:
                 return None, math.inf
             tangents = lobatto.follow(column, varied[0])
-            rough = max(rough, defect(varied[0], _linear(check)(tangents)[0]) / 10)
+            rough = max(rough, defect(varied[0], _linear(check)(tangents)[0]) / self.slack)
             columns.append(tangents[-1])
         excess = max(excess, rough if strict else 0)
         if not excess <= 1:

@@ -61,12 +61,12 @@ def refine(problem: Problem, start: Start, digits: int) -> Refined:
     for extra in (3, 6, 9, 12):
         tolerance = 10.0 ** -(max(digits, 12) + lost + extra)
         with arithmetic(max(digits, 12) + lost + extra + GUARD) as mp:
-            integrator = Integrator(PreciseEquation(problem, mp), tolerance)
+            integrator = Integrator(PreciseEquation(problem, mp), tolerance, slack=10.0 ** (lost + 1))
             state = [mp.real(value) for value in state]
-            last = 1e-8 if before is None else 0.0
-            while last > 10.0 ** (6 - digits):
+            last = 0.0 if before else 1e-2
+            while last > 10.0 ** (10 - max(digits, 12)):
                 state, step = _newton(mp, k, state, integrator.orbit(*state), inverse)
-                if not max(step) < max(last, 1e-2 if last == 1e-8 else 0):
+                if not max(step) < last:
                     raise ComputationError(f"Newton's method does not converge at {label(k)}")
                 last = max(step)
             end = integrator.orbit(*state, tangents=True)
@@ -75,7 +75,7 @@ def refine(problem: Problem, start: Start, digits: int) -> Refined:
             multipliers, growth = _multipliers(mp, end)
             if before and errors.max() < 10.0 ** -(digits + 1):
                 doubt = max(abs(float(a - mp.real(b))) for a, b in zip(multipliers, before, strict=True))
-                right = min(digits, -math.ceil(math.log10(doubt + tolerance)))
+                right = min(digits, -math.ceil(math.log10(doubt + tolerance * integrator.slack)))
                 parts = [rounded(part, right) for part in multipliers]
                 real = [float(part) for part in multipliers]
                 return Refined(
