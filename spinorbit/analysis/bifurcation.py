@@ -50,8 +50,8 @@ class BranchPoint:
 class HopfFit:
     """amplitude = ``coefficient`` |value - ``hopf``|^``exponent``, within ``reach`` of ``hopf``.
 
-    An exponent near 0 means that the torus does not grow out of the orbit: the bifurcation is
-    subcritical.
+    It is ``supercritical`` if the torus grows out of the orbit, with an exponent near 1/2.
+    Otherwise the torus is there already, at a finite size, and the exponent is near 0.
     """
 
     hopf: float
@@ -59,6 +59,7 @@ class HopfFit:
     exponent: float
     exponent_error: float
     reach: float
+    supercritical: bool
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -239,5 +240,6 @@ def _fit(
         if len(slopes) == 3:
             exponent, intercept = np.polyfit(distances[-4:], amplitudes[-4:], 1)
             reach = math.exp(distances[-4])
-            return HopfFit(hopf, math.exp(intercept), float(exponent), float(np.ptp(slopes)), reach)
+            error, grows = float(np.ptp(slopes)), bool(exponent > 0.35)
+            return HopfFit(hopf, math.exp(intercept), float(exponent), error, reach, grows)
     return None

@@ -1,0 +1,147 @@
+"""One function a command: from parsed arguments to a result."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import spinorbit
+
+from ..arguments import count, interval
+from ..errors import InputError
+from ..model.files import preset_text
+from ..model.model import Model
+from ..result import Result
+from .progress import progress_bar
+
+
+@dataclass(frozen=True)
+class Message:
+    """The output of a command that has no typed result."""
+
+    text: str
+    data: dict[str, Any]
+
+    def __str__(self) -> str:
+        return self.text
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.data
+
+
+def _model(args: Namespace) -> Model:
+    changes = {}
+    for setting in args.set:
+        key, equals, value = (part.strip() for part in setting.partition("="))
+        if not equals:
+            raise InputError(f"--set takes section.key=value, not {setting!r}")
+        quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
+        changes[key] = value[1:-1] if quoted else value or None
+    model = spinorbit.load_model(args.model)
+    return model.replace(**changes) if changes else model
+
+
+def _orbits(args: Namespace) -> Result:
+    with progress_bar("orbit") as progress:
+        return spinorbit.periodic_orbits(_model(args), args.resonance, args.digits, args.threads, progress)
+
+
+def _evolve(args: Namespace) -> Result:
+    with progress_bar("yr", scaled=True) as progress:
+        return spinorbit.evolve(_model(args), args.theta, args.spin, args.years, progress)
+
+
+def _approximate(args: Namespace) -> Result | Message:
+    if args.latex:
+        if args.plot:
+            raise InputError("--latex has nothing to --plot")
+        latex = spinorbit.formulas(_model(args), args.resonance).latex()
+        return Message("\n".join(f"% {name}\n{text}" for name, text in latex.items()), latex)
+    if args.quasi_periodic:
+        return spinorbit.approximate_torus(_model(args), args.resonance, args.order)
+    return spinorbit.approximate(_model(args), args.resonance, args.order, args.saddle)
+
+
+def _bifurcation(args: Namespace) -> Result:
+    with progress_bar("value") as progress:
+        return spinorbit.bifurcation(_model(args), args.resonance, args.parameter, args.range, args.points, progress)
+
+
+def _capture(args: Namespace) -> Result:
+    names = "samples", "seed", "years", "out", "scheduler"
+    direct = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+    if args.method == "direct":
+        if args.sweep:
+            raise InputError("--sweep uses the theory, so leave out --method direct")
+        with progress_bar("history") as progress:
+            return spinorbit.capture_survey(
+                _model(args), args.spin_range, args.strips, threads=args.threads, progress=progress, **direct
+            )
+    if direct:
+        raise InputError(f"--{next(iter(direct))} needs --method direct")
+    if not args.sweep:
+        return spinorbit.capture_odds(_model(args), args.spin_range, args.strips)
+    key, *ends = args.sweep
+    values = np.linspace(*interval("--sweep's range", ends), count("--points", args.points, 2, 10_000))
+    return spinorbit.capture_sweep(_model(args), args.spin_range, key, [float(f"{v:.15g}") for v in values])
+
+
+def _verify(args: Namespace) -> Result:
+    with progress_bar("orbit") as progress:
+        return spinorbit.verify(_model(args), args.digits, args.resonance, args.threads, progress)
+
+
+def _reproduce(args: Namespace) -> Result:
+    with progress_bar("step") as progress:
+        return spinorbit.reproduce(
+            args.out, model=_model(args), samples=args.samples, survey=args.survey, threads=args.threads, progress=progress
+        )
+
+
+def _preset(args: Namespace) -> Message:
+    if args.name is None:
+        if args.out or args.set:
+            raise InputError(f"name a preset: {', '.join(spinorbit.presets())}")
+        return Message("\n".join(spinorbit.presets()), {"presets": spinorbit.presets()})
+    text, args.model = preset_text(args.name), args.name
+    text = _model(args).to_toml() if args.set else text
+    if args.out is None:
+        return Message(text.rstrip(), {"text": text})
+    try:
+        with Path(args.out).open("x", encoding="utf-8") as file:
+            file.write(text)
+    except FileExistsError:
+        raise InputError(f"{args.out} exists already, and is left as it is") from None
+    return Message(f"Wrote {args.out}", {"path": args.out})
+
+
+def _cache(args: Namespace) -> Message:
+    from ..generator import cache
+
+    folder = str(cache.directory())
+    if args.action == "clear":
+        removed = cache.clear()
+        return Message(f"Removed {removed} from {folder}", {"directory": folder, "removed": removed})
+    entries = {entry.module: entry.description for entry in cache.entries()}
+    lines = [f"{len(entries)} in {folder}", *(f"{name}  {text}" for name, text in entries.items())]
+    return Message("\n".join(lines), {"directory": folder, "kernels": entries})
+
+
+COMMANDS: dict[str, Callable[[Namespace], Result | Message]] = {
+    "show": lambda args: spinorbit.describe(_model(args)),
+    "orbits": _orbits,
+    "evolve": _evolve,
+    "approximate": _approximate,
+    "attractor": lambda args: spinorbit.attractor(_model(args), args.resonance),
+    "bifurcation": _bifurcation,
+    "spindown": lambda args: spinorbit.spindown(_model(args), args.spin, args.to, args.theta),
+    "capture": _capture,
+    "build": lambda args: spinorbit.build(_model(args), args.emit),
+    "verify": _verify,
+    "reproduce": _reproduce,
+    "preset": _preset,
+    "cache": _cache,
+}

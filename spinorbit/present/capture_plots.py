@@ -1,0 +1,89 @@
+"""Plots of long histories and of where they end."""
+
+from itertools import pairwise
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..analysis.history import History, evolve
+from ..analysis.spindown import SpinDown
+from ..capture.survey import Survey
+from ..capture.theory import CaptureOdds, CaptureSweep
+from ..resonance import harmonic_of
+from .long_reports import theory_beside
+from .style import BLUE, GREEN, GREY, SPIN, TIME, VERMILION, finish, series
+
+_VISIBLE = 1e-3
+_HATCHES = "", "//", "..", "xx"
+
+
+def history(result: History, ax: Axes) -> None:
+    ax.plot(result.time, result.spin, color=BLUE)
+    if result.resonance:
+        ax.axhline(harmonic_of(result.resonance) / 2, color=GREY, linestyle=":", linewidth=1)
+        name = f"captured in {result.resonance} after {result.capture_time:.3g} yr"
+        ax.plot(result.time[-1:], result.spin[-1:], "o", color=VERMILION, label=name)
+    finish(ax, f"{result.model.name}: a spin history", TIME, SPIN)
+
+
+def spindown(result: SpinDown, ax: Axes) -> None:
+    """Runs a full history from the same start, which may be captured on the way."""
+    target = harmonic_of(result.target) / 2
+    if result.times[-1] > 0:
+        real = evolve(result.model, result.theta, result.spin, 1.2 * result.times[-1])
+        ax.plot(real.time, real.spin, color=BLUE, linewidth=3, alpha=0.6, label=f"a full history ({real.outcome})")
+    ax.plot(result.times, result.spins, color=GREEN, linewidth=1, label="quadrature of the tide")
+    if result.linear_estimate and 2 * result.spin % 1:
+        times = np.linspace(0, result.linear_estimate, 200)
+        ax.plot(times, result.linear_solution(times)[1], "--", color=VERMILION, label="linear estimate")
+    ax.axhline(target, color=GREY, linestyle=":", linewidth=1)
+    finish(ax, f"{result.model.name}: toward {result.target}", TIME, SPIN)
+
+
+def strips(result: CaptureOdds | Survey, ax: Axes) -> None:
+    edges = np.array(result.strip_edges)
+    below = np.zeros(len(edges) - 1)
+    for i, name in enumerate(result.probabilities):
+        shares = np.array([strip.get(name, 0) for strip in result.strips])
+        ax.bar(
+            [(a + b) / 2 for a, b in pairwise(edges)],
+            shares,
+            np.diff(edges),
+            below,
+            color=series(i)["color"],
+            hatch=_HATCHES[i // 8 % len(_HATCHES)],
+            edgecolor="white",
+            linewidth=0.4 if len(edges) < 60 else 0,
+            label=name if shares.max() > _VISIBLE else None,
+        )
+        below = below + shares
+    ax.set_ylim(0, 1)
+    finish(ax, f"{result.model.name}: outcomes ({result.method})", "starting " + SPIN, "share of starts", "outside")
+
+
+def basins(result: Survey, ax: Axes) -> None:
+    size = float(np.clip(120 / np.sqrt(result.samples), 0.7, 4))
+    for i, name in enumerate(result.counts):
+        rows = result.histories[result.histories["outcome"] == name]
+        style = series(i) | {"linestyle": "none", "markersize": size, "markeredgewidth": 0}
+        ax.plot(rows["theta"], rows["spin"], label=name, rasterized=True, **style)
+    finish(ax, "Basins of attraction", r"starting $\theta$ (rad)", "starting " + SPIN)
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", markerscale=6 / size)
+
+
+def against_theory(result: Survey, ax: Axes) -> None:
+    theory, _ = theory_beside(result)
+    names, shares = [*result.counts], np.array([*result.probabilities.values()])
+    reach = np.abs(np.array([*result.intervals.values()]).T - shares)
+    ax.errorbar(names, shares, reach, fmt="o", color=BLUE, markersize=4, label="direct, 95% interval")
+    ax.plot(names, [theory.get(n, np.nan) for n in names], "_", color=VERMILION, markersize=16, label="theory")
+    ax.set_yscale("log")
+    finish(ax, "The whole range", "outcome", "share of starts")
+
+
+def sweep(result: CaptureSweep, ax: Axes) -> None:
+    shown = {name: shares for name, shares in result.probabilities.items() if max(shares) > 10 * _VISIBLE}
+    for i, (name, shares) in enumerate(shown.items()):
+        ax.plot(result.values, shares, label=name, markersize=3, **series(i))
+    name = f"{result.parameter} ({result.unit})" if result.unit else result.parameter
+    finish(ax, f"{result.model.name}: the odds by theory", name, "share of starts", "outside")

@@ -1,0 +1,82 @@
+"""Which views each result has, and drawing them on an Axes or into a file."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from ..arguments import choice
+from ..errors import InputError
+from ..result import Result
+from . import capture_plots, orbit_plots
+
+_VIEWS: dict[str, dict[str, Callable[[Any, Axes], None]]] = {
+    "Summary": {"torque": orbit_plots.torque},
+    "Trajectory": {"spin": orbit_plots.states},
+    "PeriodicOrbits": {"orbits": orbit_plots.orbits},
+    "PeriodicApproximation": {"curve": orbit_plots.periodic_iterate},
+    "TorusApproximation": {"curve": orbit_plots.torus_iterate, "i2": orbit_plots.secular_integral},
+    "Attractor": {
+        "curve": orbit_plots.attractor_curve,
+        "section": orbit_plots.attractor_section,
+        "spectrum": orbit_plots.spectrum,
+    },
+    "Bifurcation": {
+        "diagram": orbit_plots.diagram,
+        "amplitude": orbit_plots.torus_amplitude,
+        "frequency": orbit_plots.torus_frequency,
+    },
+    "History": {"spin": capture_plots.history},
+    "SpinDown": {"spin": capture_plots.spindown},
+    "CaptureOdds": {"strips": capture_plots.strips},
+    "CaptureSweep": {"odds": capture_plots.sweep},
+    "Survey": {
+        "strips": capture_plots.strips,
+        "basins": capture_plots.basins,
+        "theory": capture_plots.against_theory,
+    },
+}
+
+
+def draw(result: Result, ax: Axes | None, view: str | None) -> Axes:
+    views = _views(result)
+    chosen = views[choice("view", view or next(iter(views)), [*views])]
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    chosen(result, ax)
+    return ax
+
+
+def panels(columns: int, rows: int = 1, size: tuple[float, float] = (5.8, 4.3)) -> tuple[Figure, list[Axes]]:
+    """A figure that pyplot does not know of, so that no window or backend is involved."""
+    figure = Figure((size[0] * columns, size[1] * rows), dpi=120, layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False).ravel())
+
+
+def check_destination(path: Path) -> None:
+    """Before a long computation, not after it."""
+    kinds = FigureCanvasBase.get_supported_filetypes().keys() - {"pgf"}
+    if path.suffix.lower().lstrip(".") not in kinds:
+        raise InputError(f"cannot draw {path}: its name should end in .png, .pdf or .svg")
+    if not path.parent.is_dir() or path.is_dir():
+        raise InputError(f"cannot draw {path}: it must be a file in a folder that exists")
+
+
+def save(result: Result, path: Path) -> None:
+    """All the views, side by side."""
+    views = _views(result)
+    figure, axes = panels(len(views))
+    for view, ax in zip(views.values(), axes, strict=True):
+        view(result, ax)
+    figure.savefig(path)
+
+
+def _views(result: Result) -> dict[str, Callable[[Any, Axes], None]]:
+    if type(result).__name__ not in _VIEWS:
+        raise InputError(f"a {type(result).__name__} has no plot")
+    return _VIEWS[type(result).__name__]

@@ -1,0 +1,106 @@
+"""What each result says in print."""
+
+from functools import singledispatch
+from itertools import pairwise
+
+from ..analysis.history import History
+from ..analysis.orbits import PeriodicOrbit, PeriodicOrbits
+from ..analysis.summary import Summary
+from ..dynamics.trajectory import Trajectory
+from ..kernels.building import Build
+from ..result import Result
+from .layout import Report, Table, facts, figure, right_decimals
+
+
+def report(result: Result) -> Report:
+    # The other reports' results need SciPy, which the commonest commands can do without.
+    if type(result) not in compose.registry:
+        from . import long_reports  # noqa: F401
+    return compose(result)
+
+
+@singledispatch
+def compose(result: Result) -> Report:
+    raise TypeError(f"no report for {type(result).__name__}")
+
+
+@compose.register
+def _(result: Summary) -> Report:
+    constants = facts(
+        ("eccentricity", figure(result.eccentricity, 15)),
+        ("mean motion n", figure(result.mean_motion, 14, "rad/yr")),
+        ("period", figure(result.period, 14, "yr")),
+        ("zeta", figure(result.zeta, 14, "/yr^2")),
+        ("eta", figure(result.eta, 14, "/yr^2")),
+        ("rigidity ratio", figure(result.rigidity_ratio, 14)),
+        ("tidal strength", figure(result.tidal_strength, 14, "/yr^2")),
+        ("triaxial harmonics", "{} to {}".format(*result.triaxial)),
+        ("tidal harmonics", "{} to {}".format(*result.tidal)),
+    )
+    hansen = [(str(k), f"{value:.12e}") for k, value in result.hansen.items()]
+    zeros = [(f"{z.spin:.9f}", "stable" if z.stable else "unstable") for z in result.torque_zeros]
+    return Report(
+        f"{result.model.name}, with the {result.law} law",
+        [
+            constants,
+            Table(("k", "A_k"), hansen, "Hansen coefficients"),
+            Table(("spin", "under the tide alone"), zeros, "Zeros of the tidal torque"),
+        ],
+    )
+
+
+@compose.register
+def _(result: PeriodicOrbits) -> Report:
+    header = ["resonance", "theta", "spin", "multipliers", "|largest| - 1", "stability"]
+    rows = [_orbit_row(orbit, result.digits) for orbit in result]
+    reasons: dict[str, list[str]] = {}
+    for resonance, reason in result.absent.items():
+        reasons.setdefault(reason, []).append(resonance)
+    notes = [f"No orbit at {', '.join(names)}: {reason}." for reason, names in reasons.items()]
+    header += ["error"] if result.digits else []
+    return Report(f"Periodic orbits of {result.model.name}, at pericentre", [Table(header, rows)], notes)
+
+
+def _orbit_row(orbit: PeriodicOrbit, digits: int | None) -> list[str]:
+    first, second = orbit.multipliers
+    pair = f"{first.real:.8f} ± {first.imag:.8f}i" if first.imag else f"{first.real:.8f}, {second.real:.8f}"
+    growth = orbit.modulus_minus_one
+    verdict = [pair, f"{growth:.5e}", "unstable" if growth > 0 else "stable" if growth else "neutral"]
+    if digits:
+        error = f"{max(orbit.theta_error, orbit.spin_error):.0e}"
+        return [orbit.resonance, str(orbit.theta), str(orbit.spin), *verdict, error]
+    theta = right_decimals(orbit.theta, orbit.theta_error, 13).ljust(15)
+    return [orbit.resonance, theta, right_decimals(orbit.spin, orbit.spin_error, 14), *verdict]
+
+
+@compose.register
+def _(result: History) -> Report:
+    if result.resonance:
+        verdict = f"captured in {result.resonance} after {result.capture_time:.4g} yr"
+    elif result.outcome == "undecided":
+        verdict = f"not captured within {result.years:.4g} yr"
+    else:
+        verdict = f"at a stable zero of the tidal torque, in no resonance, after {result.years:.4g} yr"
+    states = facts(
+        ("start", f"theta = {result.theta[0]:.6f}, spin = {result.spin[0]:.6f}"),
+        ("final spin", f"{result.final_spin:.4f}"),
+    )
+    return Report(f"{result.model.name}: {verdict}", [states])
+
+
+@compose.register
+def _(result: Trajectory) -> Report:
+    columns = [column.ravel() for column in (result.time, result.theta, result.spin)]
+    size = len(columns[0])
+    shown = sorted({*range(min(size, 5)), *range(max(size - 5, 0), size)})
+    rows = []
+    for before, i in pairwise([-1, *shown]):
+        rows += [["..."] * 3] * (i > before + 1) + [[figure(c[i], 10) for c in columns]]
+    return Report(f"{result.model.name}, at {size} times", [Table(("time (yr)", "theta", "spin"), rows)])
+
+
+@compose.register
+def _(result: Build) -> Report:
+    state = "already compiled" if result.cached else f"compiled in {result.seconds:.1f} s"
+    files = facts(("kernel", str(result.binary)), *(("source", str(p)) for p in result.emitted))
+    return Report(f"The {result.model.law} law of {result.model.name}: {state}", [files])
