@@ -22,7 +22,7 @@ NON_RESONANT = "non-resonant"
 UNDECIDED = "undecided"
 
 _ARRIVED = 1e-3  # the approach to a stable zero of the torque is exponential; this ends it
-_SHORTEST, _LONGEST = 16, 2**18  # orbits between looks
+_SHORTEST, _LONGEST = 16, 2**20  # orbits between looks
 _LOOKS_IF_OVERLAPPING = 200
 _DEFAULT_ORBITS = 1e4, 1e10
 
@@ -151,7 +151,7 @@ class Fate:
         rate = TWO_PI * np.abs(tides).mean(axis=0) + 1e-300
         floor = np.maximum(states["orbits"] // 100_000, _SHORTEST) + states["looks"] % 7
         states["chunk"] = np.maximum(np.minimum(ahead, rate * _LONGEST) / rate, floor)
-        np.minimum(states["chunk"], 8 * _LONGEST, out=states["chunk"])
+        np.minimum(states["chunk"], 2 * _LONGEST, out=states["chunk"])
 
 
 @lru_cache(maxsize=8)

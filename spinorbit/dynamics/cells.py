@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 TOLERANCE = np.array([1e-13, 1e-14])
 NARROWEST = 2.0**-13
 
-_NEGLIGIBLE = TOLERANCE / 4
+_STRIDES = 16, 4
+_HISTORY_DENSITY = 256
+_NARROWEST_STRIDE = 2.0**-9
 _SAMPLING_TOLERANCE = 2e-17
 _ROWS, _TERMS = 14, 12  # the kernel refuses any other shape
 _ANGLES = 2 * _ROWS + 4
@@ -46,67 +48,101 @@ _POWERS_OF_COSINE = [_monomials(_ROWS, d) for d in (0, 1)]
 
 
 def map_table(field: "Field") -> "Table":
-    """Wide cells that do not overlap: the next state depends on the present one alone."""
-    return kernels.core.Table(partial(_fit, field, lambda *_: 0.0), 32)
+    """Cells of one orbit that do not overlap: the next state depends on the present one alone."""
+    return kernels.core.Table(partial(_map_cell, field), 32)
 
 
-def history_table(field: "Field", amplitudes: dict[int, float]) -> "Table":
-    """Narrow cells, whose series are shorter, for long histories.
+def history_table(field: "Field", amplitudes: dict[int, float], single: "Table") -> "Table":
+    """Cells for long histories, each step of which is ``single`` composed up to 16 times.
 
-    They overlap by the swing of the spin from one pericentre to the next, so a history crosses
-    each edge once and not thousands of times. Its bits then depend on where it is restarted.
+    Far from a kink that map is as smooth as one orbit's, and its series little longer. Nothing
+    is averaged, and the tolerance for each orbit is the same. The cells overlap by the swing
+    of the spin, so a history crosses each edge once and not thousands of times; its bits then
+    depend on where it is restarted.
     """
-    density = 256
 
-    def margin(low: float, high: float) -> float:
-        swing = sum(amplitude / (low + high - k) for k, amplitude in amplitudes.items())
-        return min(1.2 * abs(swing), (high - low) / 2) if (high - low) * density == 1 else 0.0
+    def composed(stride: int, stop: Event | None, theta: Floats, spin: Floats) -> Floats:
+        after = theta.copy(), spin.copy()
+        portable = len(kernels.core.instruction_sets()) - 1
+        field.advance(*after, np.full(len(theta), stride), single, portable, _SAMPLING_TOLERANCE, stop)
+        return np.column_stack([_signed(after[0] - theta - _free_turn(spin, stride)), after[1] - spin])
 
-    return kernels.core.Table(partial(_fit, field, margin), density)
+    def fit(low: float, high: float, stop: Event | None) -> "Cell":
+        swing = abs(sum(amplitude / (low + high - k) for k, amplitude in amplitudes.items()))
+        # On a binary grid, the centre and the width of the widened cell are exact.
+        margin = np.ceil(min(1.2 * swing, (high - low) / 2) * 2**20) / 2**20
+        touches_kink = np.floor(2 * (low - margin)) != np.floor(2 * (high + margin))
+        if high - low < _NARROWEST_STRIDE:
+            return _map_cell(field, low, high, stop)
+        for stride in () if touches_kink else _STRIDES:
+            cell, _ = _fit(field, partial(composed, stride, stop), low - margin, high + margin, stride, stop)
+            if cell:
+                return cell
+        return kernels.core.Cell(low, high, halved=True)
+
+    return kernels.core.Table(fit, _HISTORY_DENSITY)
+
+
+def _map_cell(field: "Field", low: float, high: float, stop: Event | None) -> "Cell":
+    """A polynomial cell, or one to halve, or one that is left to the adaptive integrator."""
+    cell, hopeful = _fit(field, partial(_integrated, field, 1, stop), low, high, 1, stop)
+    return cell or kernels.core.Cell(low, high, halved=hopeful and high - low > NARROWEST)
 
 
 def _fit(
     field: "Field",
-    margin: Callable[[float, float], float],
+    sample: Callable[[Floats, Floats], Floats],
     low: float,
     high: float,
+    stride: int,
     stop: Event | None,
-) -> "Cell":
-    """A polynomial cell, or one to halve, or one that is left to the adaptive integrator."""
-    core = kernels.core
-    # On a binary grid, the centre and the width of the widened cell are exact.
-    extra = np.ceil(margin(low, high) * 2**20) / 2**20
-    centre, radius = (low + high) / 2, (high - low) / 2 + extra
+) -> tuple["Cell | None", bool]:
+    """The cell if it holds, and whether halving might help: it cannot shorten the series in
+    the angle."""
+    centre, radius = (low + high) / 2, (high - low) / 2
     spin = np.repeat(centre + radius * np.cos(_NODE_ANGLES), _ANGLES)
-    theta = np.pi * ((np.tile(np.arange(_ANGLES) / _ANGLES, _TERMS) - spin) % 1)
+    theta = np.pi * ((np.tile(np.arange(_ANGLES) / _ANGLES, _TERMS) - stride * spin % 1) % 1)
+    negligible = stride * TOLERANCE / 4
     try:
-        waves = np.fft.rfft(_sample(field, theta, spin, stop).reshape(_TERMS, _ANGLES, 2), axis=1)
-        waves *= 2 / _ANGLES
+        waves = np.fft.rfft(sample(theta, spin).reshape(_TERMS, _ANGLES, 2), axis=1) * 2 / _ANGLES
         waves[:, 0] /= 2
-        resolved = (np.abs(waves[:, _ROWS:]) < _NEGLIGIBLE).all(axis=(1, 2))
+        resolved = (np.abs(waves[:, _ROWS:]) < negligible).all(axis=(1, 2))
         series = np.einsum("mi,ihj->hmj", _TO_CHEBYSHEV, waves[:, :_ROWS])
-        if resolved.all() and (np.abs(series[:, -1]) < _NEGLIGIBLE).all():
-            ends = low - extra, high + extra
-            cell = core.Cell(*ends, _coefficients(series, centre, radius))
-            if _holds(cell, field, *ends, stop):
-                return cell
-    except core.Failure:
-        return core.Cell(low, high)
-    # Halving shortens the series in the spin, but cannot help the one in the angle.
-    return core.Cell(low, high, halved=bool(resolved.any()) and high - low > NARROWEST)
+        if resolved.all() and (np.abs(series[:, -1]) < negligible).all():
+            coefficients = _coefficients(series, negligible, stride)
+            coefficients[0, :2, 0] += _free_turn(centre, stride), 2 * np.pi * stride * radius
+            cell = kernels.core.Cell(low, high, coefficients, stride=stride)
+            if _holds(cell, field, low, high, stride, stop):
+                return cell, True
+    except kernels.core.Failure:
+        return None, False
+    return None, bool(resolved.any())
 
 
-def _sample(field: "Field", theta: Floats, spin: Floats, stop: Event | None) -> Floats:
-    ends = np.full(len(theta), 2 * np.pi)
-    return field.increments(theta, spin, ends, _SAMPLING_TOLERANCE, False, stop)[:, :2]
+def _free_turn(spin: Floats | float, orbits: int) -> Floats:
+    return 2 * np.pi * (np.multiply(orbits, spin) % 1)
 
 
-def _coefficients(series: np.ndarray, centre: float, radius: float) -> Floats:
+def _signed(angle: Floats) -> Floats:
+    return angle - 2 * np.pi * np.rint(angle / (2 * np.pi))
+
+
+def _integrated(field: "Field", orbits: int, stop: Event | None, theta: Floats, spin: Floats) -> Floats:
+    """Columns: what the adaptive integrator adds to free rotation, in theta and in spin."""
+    ends, total = np.full(len(theta), 2 * np.pi), np.zeros((len(theta), 2))
+    for done in range(orbits):
+        now = theta + _free_turn(spin, done) + total[:, 0], spin + total[:, 1]
+        total[:, 0] += 2 * np.pi * total[:, 1]
+        total += field.increments(*now, ends, _SAMPLING_TOLERANCE, False, stop)[:, :2]
+    return total
+
+
+def _coefficients(series: np.ndarray, negligible: Floats, stride: int) -> Floats:
     """Drop what is negligible, and change to the powers that the vector loop sums."""
-    matters = np.abs(series) > _NEGLIGIBLE
+    matters = np.abs(series) > negligible
     # An error in the mean gain of spin adds up orbit after orbit, so it is held tighter.
     drift = np.abs(series[0, :, 1])
-    matters[0, :, 1] = drift > np.clip(1e-8 * drift[0], 2e-18, 2e-16)
+    matters[0, :, 1] = drift > np.clip(1e-8 * drift[0], 2e-18 * stride, 2e-16 * stride)
     kept = np.logical_or.accumulate(matters.any(axis=2)[::-1, ::-1], axis=0)
     kept = np.logical_or.accumulate(kept, axis=1)[::-1, ::-1]
     series = series * kept[:, :, None]
@@ -114,19 +150,20 @@ def _coefficients(series: np.ndarray, centre: float, radius: float) -> Floats:
         np.einsum("ah,hnj->anj", powers, np.einsum("nm,hmj->hnj", _POWERS_OF_X, part))
         for powers, part in zip(_POWERS_OF_COSINE, (series.real, -series.imag), strict=True)
     ]
-    coefficients = np.ascontiguousarray(np.concatenate(parts, axis=2))
-    coefficients[0, :2, 0] += 2 * np.pi * (centre % 1), 2 * np.pi * radius
-    return coefficients
+    return np.ascontiguousarray(np.concatenate(parts, axis=2))
 
 
-def _holds(cell: "Cell", field: "Field", low: float, high: float, stop: Event | None) -> bool:
-    """Compare the two maps at both ends of the cell and on a golden-ratio lattice."""
+def _holds(cell: "Cell", field: "Field", low: float, high: float, stride: int, stop: Event | None) -> bool:
+    """Compare with the adaptive integrator at both ends of the cell and on a golden lattice."""
     index = np.arange(_CHECKS)
     spin = low + (high - low) * (1 - np.cos(np.pi * index / (_CHECKS - 1))) / 2
     theta = 2 * np.pi * (index * (np.sqrt(5) - 1) / 2 % 1)
-    lead, gain = _sample(field, theta, spin, stop).T
-    expected = theta + 2 * np.pi * (spin % 1) + lead, spin + gain
+    lead, gain = _integrated(field, stride, stop, theta, spin).T
+    expected = theta + _free_turn(spin, stride) + lead, spin + gain
     cell.step(theta, spin)
-    theta_error = np.abs((theta - expected[0] + np.pi) % (2 * np.pi) - np.pi).max()
+    allowed = stride * TOLERANCE
+    # As along any trajectory, an error in the spin grows into one in theta.
+    allowed[0] += np.pi * (stride - 1) * allowed[1]
+    theta_error = np.abs(_signed(theta - expected[0])).max()
     spin_error = (np.abs(spin - expected[1]) - np.spacing(np.abs(spin))).max()
-    return bool(theta_error <= TOLERANCE[0] and spin_error <= TOLERANCE[1])
+    return bool(theta_error <= allowed[0] and spin_error <= allowed[1])

@@ -74,7 +74,7 @@ class Equation:
             law.least,
         )
         self.map_table = cells.map_table(self._field)
-        self.history_table = cells.history_table(self._field, amplitudes)
+        self.history_table = cells.history_table(self._field, amplitudes, self.map_table)
 
     def scaled(self, harmonic: int, forcing: float = 1, dissipation: float = 1) -> "Equation":
         """The paper's S, on every triaxial term but ``harmonic``, and its lambda, on the tide."""
@@ -131,7 +131,10 @@ class Equation:
         table: "Table | None",
         stop: Event | None = None,
     ) -> int:
-        """Whole orbits, in place. Returns how many fell to the adaptive integrator."""
+        """Whole orbits, in place. Returns how many fell to the adaptive integrator.
+
+        The history table may overshoot by a few; ``orbits`` then gets the number that were run.
+        """
         tolerance = cells.TOLERANCE[1] if table is self.history_table else TOLERANCE
         with _explained():
             return self._field.advance(theta, spin, orbits, table, _engine(), tolerance, stop)
