@@ -62,8 +62,10 @@ class LibmPrinter(_Printer):
         factor, rest = product.as_coeff_Mul()
         if factor.is_Integer or not factor.is_Rational:
             return str(super()._print_Mul(product))
-        return f"{self._print(factor)}*{self._print(rest)}" if not rest.is_Add else (
-            f"{self._print(factor)}*({self._print(rest)})"
+        return (
+            f"{self._print(factor)}*{self._print(rest)}"
+            if not rest.is_Add
+            else (f"{self._print(factor)}*({self._print(rest)})")
         )
 
     def _print_Pi(self, _: sp.Expr) -> str:

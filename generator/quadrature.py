@@ -5,7 +5,6 @@ from typing import Any
 
 from mpmath import MPContext
 
-
 Vector = list[Any]
 Matrix = list[Vector]
 
@@ -32,7 +31,9 @@ def collocation(size: int, digits: int) -> tuple[Rule, Rule]:
     ]
     lobatto = [mp.mpf(-1), *inner, mp.mpf(1)]
     at_gauss = [_legendre(x, size) for x in gauss]
-    weights = [(1 - x * x) / (size * p[size - 1]) ** 2 for x, p in zip(gauss, at_gauss, strict=True)]
+    weights = [
+        (1 - x * x) / (size * p[size - 1]) ** 2 for x, p in zip(gauss, at_gauss, strict=True)
+    ]
     # Row j holds the Legendre coefficients of the j-th Lagrange polynomial.
     lagrange = [
         [(2 * m + 1) * w * p[m] for m in range(size)]

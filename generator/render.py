@@ -28,7 +28,10 @@ def write_core(folder: Path, module: str) -> Path:
         "nodes": NODES,
         "rules": {"GAUSS": gauss, "LOBATTO": lobatto},
         "chebyshev": [
-            [math.cos(math.pi * (m * (2 * i + 1) % (4 * NODES)) / (2 * NODES)) for m in range(NODES)]
+            [
+                math.cos(math.pi * (m * (2 * i + 1) % (4 * NODES)) / (2 * NODES))
+                for m in range(NODES)
+            ]
             for i in range(NODES)
         ],
     }

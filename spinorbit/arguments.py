@@ -20,7 +20,11 @@ MAX_COUNT = 2**62
 def floats(name: str, values: ArrayLike, limit: float = math.inf) -> Floats:
     """``values`` as a new array of finite doubles."""
     try:
-        if np.iscomplexobj(values) or np.ma.is_masked(values) or np.asarray(values).dtype.kind in "mM":
+        if (
+            np.iscomplexobj(values)
+            or np.ma.is_masked(values)
+            or np.asarray(values).dtype.kind in "mM"
+        ):
             raise TypeError
         if str(getattr(values, "unit", getattr(values, "units", ""))) not in ("", "rad"):
             raise InputError(f"{name} takes plain numbers: radians, spin over n, years")

@@ -79,11 +79,15 @@ def attractor(model: Model, resonance: ResonanceLike) -> Attractor:
     k = resonant_harmonic(equation, resonance)
     centre = centre_of(equation, k)
     if centre is None:
-        return Attractor(model, label(k), "none", "no periodic orbit exists: the tide sweeps the spin past")
+        return Attractor(
+            model, label(k), "none", "no periodic orbit exists: the tide sweeps the spin past"
+        )
     turn = cmath.phase(centre.multipliers[0]) if centre.multipliers[0].imag else None
 
     def found(kind: str, reason: str, **figures: Any) -> Attractor:
-        return Attractor(model, label(k), kind, reason, free_period_ratio=turn and TWO_PI / turn, **figures)
+        return Attractor(
+            model, label(k), kind, reason, free_period_ratio=turn and TWO_PI / turn, **figures
+        )
 
     if not equation.has_tide:
         return found("none", "without a tide nothing attracts")
@@ -93,7 +97,10 @@ def attractor(model: Model, resonance: ResonanceLike) -> Attractor:
         return found(
             "periodic",
             "the periodic orbit is stable",
-            lyapunov_exponents=(slower / equation.period, (centre.log_det - slower) / equation.period),
+            lyapunov_exponents=(
+                slower / equation.period,
+                (centre.log_det - slower) / equation.period,
+            ),
             lyapunov_error=(centre.doubt + 1e-15) / equation.period,
             half_range_error=centre.theta_error,
             **_shape(equation, Circle(centre, np.zeros((2, 1)), 0.0)),
@@ -128,9 +135,13 @@ def _measure(equation: Equation, coarse: Circle) -> dict[str, Any]:
     ratio, halves = TWO_PI / circle.rotation, circle.half_ranges
     ratio_error = max(abs(TWO_PI / other - ratio) for other in (before.rotation, rotation))
     # A finite trajectory may miss the extremes, but must not pass them.
-    range_error = max(abs(before.half_ranges[0] - halves[0]), half_range - halves[0], 1e-7 * halves[0])
+    range_error = max(
+        abs(before.half_ranges[0] - halves[0]), half_range - halves[0], 1e-7 * halves[0]
+    )
     if ratio_error > 1e-4 * ratio or range_error > 1e-2 * halves[0]:
-        warn("the torus is poorly resolved, and may be locked to the orbit: mind its error estimates")
+        warn(
+            "the torus is poorly resolved, and may be locked to the orbit: mind its error estimates"
+        )
     return {
         "period_ratio": ratio,
         "period_ratio_error": ratio_error,
@@ -162,7 +173,9 @@ def _shape(equation: Equation, circle: Circle) -> dict[str, Any]:
     theta, spin = circle.resampled(size).states[:, :, None]
     step = equation.increments(theta, spin, tau)
     offset = spin - k / 2
-    on_orbits = np.array([theta + offset * tau + step.lead.reshape(size, -1), offset + step.gain.reshape(size, -1)])
+    on_orbits = np.array(
+        [theta + offset * tau + step.lead.reshape(size, -1), offset + step.gain.reshape(size, -1)]
+    )
     # At mean anomaly tau the slow angle has gone on by rotation * tau / 2 pi.
     slow, fast = (np.rint(np.fft.fftfreq(n) * n) for n in (size, _FAST_POINTS))
     waves = np.fft.fft(on_orbits, axis=1, norm="forward")

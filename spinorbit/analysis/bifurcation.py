@@ -22,7 +22,9 @@ from .pendulum import Pendulum
 
 Family = Callable[[float], Equation]
 
-_SCALINGS = {"s": "forcing", "forcing": "forcing"} | dict.fromkeys(("lambda", "λ", "dissipation"), "dissipation")
+_SCALINGS = {"s": "forcing", "forcing": "forcing"} | dict.fromkeys(
+    ("lambda", "λ", "dissipation"), "dissipation"
+)
 _CIRCLE_POINTS = 129
 _FIT_DISTANCES = np.geomspace(1e-2, 1e-6, 9)
 
@@ -140,7 +142,9 @@ def bifurcation(
     )
 
 
-def _family(model: Model, k: int, parameter: str, low: float, high: float) -> tuple[str, str, Family]:
+def _family(
+    model: Model, k: int, parameter: str, low: float, high: float
+) -> tuple[str, str, Family]:
     base = equation_of(model)
     scaling = _SCALINGS.get(parameter.lower())
     if scaling and parameter not in model._law.parameters:
@@ -161,13 +165,19 @@ def _continued(equation: Equation, near: FixedPoint) -> FixedPoint | None:
     return point if point and point.stiffness > 0 else None
 
 
-def _end(family: Family, inside: float, point: FixedPoint, outside: float) -> tuple[float, FixedPoint]:
+def _end(
+    family: Family, inside: float, point: FixedPoint, outside: float
+) -> tuple[float, FixedPoint]:
     """Bisect for the last value at which the orbit exists."""
     for _ in range(32):
         middle = (inside + outside) / 2
         equation = family(middle)
         nearer = _continued(equation, point)
-        if nearer is None and abs(inside - outside) > 1e-3 * abs(middle) and equation.amplitudes.get(point.k):
+        if (
+            nearer is None
+            and abs(inside - outside) > 1e-3 * abs(middle)
+            and equation.amplitudes.get(point.k)
+        ):
             nearer = centre_of(equation, point.k)
         if nearer:
             inside, point = middle, nearer
@@ -176,7 +186,9 @@ def _end(family: Family, inside: float, point: FixedPoint, outside: float) -> tu
     return inside, point
 
 
-def _hopf(family: Family, start: float, near: FixedPoint, end: float) -> list[tuple[float, FixedPoint]]:
+def _hopf(
+    family: Family, start: float, near: FixedPoint, end: float
+) -> list[tuple[float, FixedPoint]]:
     """Where the determinant is 1: a Hopf point if the multipliers there are complex."""
 
     def centre(value: float) -> FixedPoint:
@@ -202,8 +214,12 @@ def _torus(equation: Equation, centre: FixedPoint, near: Circle | None) -> Circl
     return circle
 
 
-def _branch_point(value: float, equation: Equation, centre: FixedPoint, circle: Circle | None) -> BranchPoint:
-    point = BranchPoint(value, centre.theta, centre.spin, float(centre.growth), bool(centre.growth <= 0))
+def _branch_point(
+    value: float, equation: Equation, centre: FixedPoint, circle: Circle | None
+) -> BranchPoint:
+    point = BranchPoint(
+        value, centre.theta, centre.spin, float(centre.growth), bool(centre.growth <= 0)
+    )
     if circle is None:
         return point
     theta_half_range, spin_half_range = circle.half_ranges.tolist()

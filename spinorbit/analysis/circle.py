@@ -136,7 +136,9 @@ def solve(equation: Equation, guess: Circle, radius: float | None = None) -> Cir
         points, rotation, excess = points + moved, rotation + change[-2], excess + change[-1]
         distance = float(np.abs(moved / scale).max())
         if distance < 1e-6:
-            return Circle(centre, points, float(rotation), float(excess), float(step.log_det.mean()))
+            return Circle(
+                centre, points, float(rotation), float(excess), float(step.log_det.mean())
+            )
         if not distance < min(2 * before, 0.7):
             return None
         before = distance

@@ -27,9 +27,16 @@ _LOOKS_IF_OVERLAPPING = 200
 _DEFAULT_ORBITS = 1e4, 1e10
 
 STATE = np.dtype(
-    [("index", "i8"), ("theta", "f8"), ("spin", "f8"), ("orbits", "i8")]
-    # The sink that the history is in, or -1; for how many looks; and since which orbit.
-    + [("sink", "i8"), ("looks", "i8"), ("since", "i8"), ("chunk", "i8")]
+    [
+        ("index", "i8"),
+        ("theta", "f8"),
+        ("spin", "f8"),
+        ("orbits", "i8"),
+        ("sink", "i8"),  # the one that the history is in, or -1
+        ("looks", "i8"),  # how many in a row have found it there
+        ("since", "i8"),  # the orbit of the first of them
+        ("chunk", "i8"),  # orbits to the next
+    ]
 )
 
 

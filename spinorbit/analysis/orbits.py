@@ -111,7 +111,9 @@ def periodic_orbits(
             exact.spin_error,
             exact.precise_multipliers,
         )
-        for point, exact in zip(points, refine_all(model, starts, digits, threads, progress), strict=True)
+        for point, exact in zip(
+            points, refine_all(model, starts, digits, threads, progress), strict=True
+        )
     )
     return PeriodicOrbits(model, digits, tuple(orbits), absent)
 

@@ -166,7 +166,9 @@ class Pendulum:
         gamma = (inside[0] + inside[-1]) / 2 + reach * np.cos(turn)
         x = self.width * np.sqrt(depth * np.maximum(level - self._height(gamma), 0))
         sides, tide = np.array([[1.0], [-1.0]]), self._smeared_tide(gamma, x, 32)
-        work = sides * (tide / self.amplitude - self.tilt) * reach * np.sin(turn) * np.pi / 24 / depth
+        work = (
+            sides * (tide / self.amplitude - self.tilt) * reach * np.sin(turn) * np.pi / 24 / depth
+        )
         return float(work.sum()), float(np.maximum(work, 0).sum())
 
 

@@ -96,13 +96,15 @@ def approximate(
             failure = f"at order {step} the phase condition has no solution"
             break
         change, curve = float(np.abs(better[0] - curve[0]).max()), better
-        orders.append(Order(step, float(wrapped(curve[0, 0], np.pi)), k / 2 + float(curve[1, 0]), change))
+        orders.append(
+            Order(step, float(wrapped(curve[0, 0], np.pi)), k / 2 + float(curve[1, 0]), change)
+        )
 
     last = orders[-1]
     floor = rounding_noise(equation, k) / abs(amplitude)
     converged = False if failure else contracts([each.change or 0 for each in orders[1:]], floor)
     if converged is False:
-        warn(f"the Picard scheme does not converge at {label(k)}: {failure or 'its steps do not shrink'}")
+        warn_of_divergence(k, failure)
     exact = refine(equation, k, last.theta, last.spin)
     constants = constants_of(model)
     forcing = float(constants.zeta / constants.mean_motion**2)
@@ -136,6 +138,11 @@ def contracts(changes: list[float], floor: float) -> bool | None:
         return None
     late = max(changes[-max(len(changes) // 4, 1) :])
     return late <= floor or late < 0.5 * max(changes[: len(changes) // 2 + 1])
+
+
+def warn_of_divergence(k: int, failure: str) -> None:
+    cause = failure or "its steps do not shrink"
+    warn(f"the Picard scheme does not converge at {label(k)}: {cause}")
 
 
 def _four_phases(sine: float) -> tuple[float, ...]:

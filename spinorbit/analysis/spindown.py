@@ -67,7 +67,9 @@ class SpinDown(Result):
         growth, pull = self.b * t, self.b * n * mean - self.a
         # (exp(x) - 1) / x and (exp(x) - 1 - x) / x^2, which are safe as b goes to zero.
         x = np.where(np.abs(growth) < 1e-4, 1.0, growth)
-        twice = np.where(np.abs(growth) < 1e-4, 1 / 2 + growth / 6 + growth**2 / 24, (np.expm1(x) - x) / x**2)
+        twice = np.where(
+            np.abs(growth) < 1e-4, 1 / 2 + growth / 6 + growth**2 / 24, (np.expm1(x) - x) / x**2
+        )
         once = 1 + growth * twice
         theta = self.theta + n * mean * t + pull * t**2 * twice + wave - lead * np.exp(growth)
         return theta, mean + pull * t * once / n + wave_rate
@@ -85,7 +87,11 @@ def spindown(model: Model, spin: float, to: ResonanceLike, theta: float = 0.0) -
     n, direction = equation.mean_motion, 1 if target > spin else -1
     tide, slope = map(float, equation.tide(spin))
     wells = pendulums(equation)
-    passed = [w for w in wells[::direction] if 0 <= (w.k / 2 - spin) * direction and w.k * direction < k * direction]
+    passed = [
+        w
+        for w in wells[::direction]
+        if (w.k / 2 - spin) * direction >= 0 and w.k * direction < k * direction
+    ]
     chances = {label(w.k): w.chance(direction) or 0.0 for w in passed}
     if any(overlap(equation, w.k) > OVERLAPPING for w in wells if w in passed or w.k == k):
         warn("the resonances on the way overlap, so the averaged tide is only a rough guide")
@@ -149,7 +155,9 @@ def _obstacle(
     for well in wells:
         if abs(nodes[first] - well.k / 2) < well.width:
             return f"the {label(well.k)} resonance captures every spin that reaches it"
-    zero = zeros_of(lambda spins: np.sign(rate(spins) * rate(nodes[:1])), np.sort(nodes[first - 1 : first + 1]))[0]
+    zero = zeros_of(
+        lambda spins: np.sign(rate(spins) * rate(nodes[:1])), np.sort(nodes[first - 1 : first + 1])
+    )[0]
     return f"the tidal torque vanishes at spin {zero.spin:.6g}, and the spin stays there"
 
 

@@ -23,7 +23,7 @@ from ..result import BULK, Result
 from .attractor import attractor
 from .first_iterate import angles, other_terms, resonant_harmonic
 from .pendulum import Pendulum
-from .periodic_picard import MAX_ORDER, contracts
+from .periodic_picard import MAX_ORDER, contracts, warn_of_divergence
 
 _GRID = 256, 1024
 # Slow harmonics near n / omega_L have small divisors, so the iteration stops short of them.
@@ -67,7 +67,9 @@ class TorusApproximation(Result):
     _well: Pendulum = field(metadata=BULK)
 
     def _columns(self) -> list[ArrayLike]:
-        return [[getattr(o, name) for o in self.orders] for name in ("order", "alpha", "period_ratio")]
+        return [
+            [getattr(o, name) for o in self.orders] for name in ("order", "alpha", "period_ratio")
+        ]
 
     def solution(self, times: ArrayLike) -> tuple[Floats, Floats]:
         """The libration theta - k n t / 2 and the spin at ``times``, in years."""
@@ -101,7 +103,9 @@ def approximate_torus(model: Model, resonance: ResonanceLike, order: int = 1) ->
     alpha = _first_amplitude(well)
     amplitudes, detunings = _perturbers(well)
     mirrored = [well.equation.amplitudes.get(well.k - int(i), 0.0) * _sign(well) for i in detunings]
-    shift = float(kernels.core.sum_stiffening_terms(amplitudes, detunings, free, np.array(mirrored))[0, 0])
+    shift = float(
+        kernels.core.sum_stiffening_terms(amplitudes, detunings, free, np.array(mirrored))[0, 0]
+    )
     squared_shift = shift + (free * alpha) ** 2 / 8  # sin xi = xi - xi^3 / 6
     beta, b = _forced(well, angles(_GRID[1]))
 
@@ -120,10 +124,12 @@ def approximate_torus(model: Model, resonance: ResonanceLike, order: int = 1) ->
             break
         chi, state = trial, state * balance.x
         ratio = float(1 / state[1])
-        orders.append(TorusOrder(step, float(state[0]), ratio, abs(ratio - orders[-1].period_ratio)))
+        orders.append(
+            TorusOrder(step, float(state[0]), ratio, abs(ratio - orders[-1].period_ratio))
+        )
     converged = False if failure else contracts([o.change or 0 for o in orders[1:]], 1e-7 / free)
     if converged is False:
-        warn(f"the Picard scheme does not converge at {label(well.k)}: {failure or 'its steps do not shrink'}")
+        warn_of_divergence(well.k, failure)
 
     modes = _with_libration(chi, state[0])
     xi, rate = _evaluate(modes, state[1], np.zeros(()))

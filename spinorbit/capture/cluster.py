@@ -21,7 +21,9 @@ def run_on_cluster(plan: Plan, samples: list[int], scheduler: Any, sink: Sink) -
         client = scheduler
         if isinstance(scheduler, str):
             try:
-                client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+                client = distributed.Client(
+                    scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
+                )
             except (OSError, ValueError) as error:
                 raise InputError(f"cannot reach the scheduler at {scheduler}: {error}") from None
             stack.enter_context(client)

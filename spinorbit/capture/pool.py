@@ -97,7 +97,9 @@ def _finished(
         for state in states[over]:
             sample, (outcome, time) = int(state["index"]), fate.outcome(state)
             end = float(state["theta"]), float(state["spin"])
-            rows.append(Row(sample, *starts.pop(sample), outcome, np.nan if time is None else time, *end))
+            rows.append(
+                Row(sample, *starts.pop(sample), outcome, np.nan if time is None else time, *end)
+            )
         if rows:
             yield rows
         states = states[~over]

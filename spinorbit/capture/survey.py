@@ -83,7 +83,9 @@ def capture_survey(
     plan = Plan(model, ends, count("seed", seed, 0, 2**128), fate.limit(years, *ends))
     fate.check_validity()
     rows: dict[int, Row]
-    keeping = nullcontext(({}, None)) if out is None else store.appending(Path(out).expanduser(), plan)
+    keeping = (
+        nullcontext(({}, None)) if out is None else store.appending(Path(out).expanduser(), plan)
+    )
     with keeping as (rows, append):
         missing = [sample for sample in range(samples) if sample not in rows]
         done = samples - len(missing)

@@ -135,7 +135,9 @@ class _Band:
     well: Pendulum | None = None
 
 
-def _bands(equation: Equation, wells: list[Pendulum]) -> tuple[list[tuple[Floats, Shares]], list[Zero]]:
+def _bands(
+    equation: Equation, wells: list[Pendulum]
+) -> tuple[list[tuple[Floats, Shares]], list[Zero]]:
     """Slice the phase space by fate: the top of each band, and the odds of a start in it."""
     bands: list[_Band] = []
     zeros: list[Zero] = []
@@ -153,7 +155,9 @@ def _bands(equation: Equation, wells: list[Pendulum]) -> tuple[list[tuple[Floats
         leaving = 1 if upper + lower > 0 else -1
         bands += [
             _Band(well.circulating(0, -1, _THETA), step),
-            _Band(well.circulating(0, 1, _THETA), leaving, label(well.k), float(upper < lower), well),
+            _Band(
+                well.circulating(0, 1, _THETA), leaving, label(well.k), float(upper < lower), well
+            ),
         ]
     tops = np.maximum.accumulate([band.top for band in bands])
     return [(top, _odds(bands, i)) for i, top in enumerate(tops)], zeros
@@ -183,7 +187,9 @@ def _shares(bands: list[tuple[Floats, Shares]], low: float, high: float) -> Shar
 
 def _check_validity(wells: list[Pendulum]) -> None:
     crowded = [label(w.k) for w in wells if overlap(w.equation, w.k) > OVERLAPPING]
-    swept = [label(w.k) for w in wells if max(map(abs, w.separatrix_tides)) > _TOO_FAST * w.amplitude]
+    swept = [
+        label(w.k) for w in wells if max(map(abs, w.separatrix_tides)) > _TOO_FAST * w.amplitude
+    ]
     if crowded:
         warn(
             f"the resonances {', '.join(crowded)} overlap their neighbours, which the theory "

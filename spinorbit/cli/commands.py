@@ -46,7 +46,9 @@ def _model(args: Namespace) -> Model:
 
 def _orbits(args: Namespace) -> Result:
     with progress_bar("orbit") as progress:
-        return spinorbit.periodic_orbits(_model(args), args.resonance, args.digits, args.threads, progress)
+        return spinorbit.periodic_orbits(
+            _model(args), args.resonance, args.digits, args.threads, progress
+        )
 
 
 def _evolve(args: Namespace) -> Result:
@@ -67,7 +69,9 @@ def _approximate(args: Namespace) -> Result | Message:
 
 def _bifurcation(args: Namespace) -> Result:
     with progress_bar("value") as progress:
-        return spinorbit.bifurcation(_model(args), args.resonance, args.parameter, args.range, args.points, progress)
+        return spinorbit.bifurcation(
+            _model(args), args.resonance, args.parameter, args.range, args.points, progress
+        )
 
 
 def _capture(args: Namespace) -> Result:
@@ -78,15 +82,24 @@ def _capture(args: Namespace) -> Result:
             raise InputError("--sweep uses the theory, so leave out --method direct")
         with progress_bar("history") as progress:
             return spinorbit.capture_survey(
-                _model(args), args.spin_range, args.strips, threads=args.threads, progress=progress, **direct
+                _model(args),
+                args.spin_range,
+                args.strips,
+                threads=args.threads,
+                progress=progress,
+                **direct,
             )
     if direct:
         raise InputError(f"--{next(iter(direct))} needs --method direct")
     if not args.sweep:
         return spinorbit.capture_odds(_model(args), args.spin_range, args.strips)
     key, *ends = args.sweep
-    values = np.linspace(*interval("--sweep's range", ends), count("--points", args.points, 2, 10_000))
-    return spinorbit.capture_sweep(_model(args), args.spin_range, key, [float(f"{v:.15g}") for v in values])
+    values = np.linspace(
+        *interval("--sweep's range", ends), count("--points", args.points, 2, 10_000)
+    )
+    return spinorbit.capture_sweep(
+        _model(args), args.spin_range, key, [float(f"{v:.15g}") for v in values]
+    )
 
 
 def _verify(args: Namespace) -> Result:
@@ -97,7 +110,12 @@ def _verify(args: Namespace) -> Result:
 def _reproduce(args: Namespace) -> Result:
     with progress_bar("step") as progress:
         return spinorbit.reproduce(
-            args.out, model=_model(args), samples=args.samples, survey=args.survey, threads=args.threads, progress=progress
+            args.out,
+            model=_model(args),
+            samples=args.samples,
+            survey=args.survey,
+            threads=args.threads,
+            progress=progress,
         )
 
 
@@ -124,7 +142,9 @@ def _cache(args: Namespace) -> Message:
     folder = str(cache.directory())
     if args.action == "clear":
         removed = cache.clear()
-        return Message(f"Removed {removed} from {folder}", {"directory": folder, "removed": removed})
+        return Message(
+            f"Removed {removed} from {folder}", {"directory": folder, "removed": removed}
+        )
     entries = {entry.module: entry.description for entry in cache.entries()}
     lines = [f"{len(entries)} in {folder}", *(f"{name}  {text}" for name, text in entries.items())]
     return Message("\n".join(lines), {"directory": folder, "kernels": entries})

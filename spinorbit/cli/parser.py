@@ -8,7 +8,8 @@ from .. import __version__
 
 _EPILOGUE = """\
 MODEL is a preset (see `spinorbit preset`) or a TOML file. Angles are in radians, spins in units
-of the mean motion, times in years. Exit status: 0 done, 1 a computation or check failed, 2 bad input."""
+of the mean motion, times in years. Exit status: 0 done, 1 a computation or check failed,
+2 bad input."""
 
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
@@ -28,11 +29,15 @@ def _parser() -> argparse.ArgumentParser:
     def command(
         name: str, summary: str, model: str = "required", plot: bool = True, threads: bool = False
     ) -> argparse.ArgumentParser:
-        sub = commands.add_parser(name, help=summary, description=summary, epilog=_EPILOGUE, allow_abbrev=False)
+        sub = commands.add_parser(
+            name, help=summary, description=summary, epilog=_EPILOGUE, allow_abbrev=False
+        )
         sub.set_defaults(plot=None, set=[], model="mercury")
         if model in ("required", "optional"):
             nargs = "?" if model == "optional" else None
-            sub.add_argument("model", metavar="MODEL", nargs=nargs, default="mercury", help="a preset or a file")
+            sub.add_argument(
+                "model", metavar="MODEL", nargs=nargs, default="mercury", help="a preset or a file"
+            )
         if model != "none":
             sub.add_argument(
                 "--set",
@@ -48,7 +53,9 @@ def _parser() -> argparse.ArgumentParser:
         return sub
 
     def resonance(sub: argparse.ArgumentParser, required: bool = True) -> None:
-        sub.add_argument("--resonance", required=required, type=str.strip, metavar="R", help="like 3:2")
+        sub.add_argument(
+            "--resonance", required=required, type=str.strip, metavar="R", help="like 3:2"
+        )
 
     command("show", "derived constants, Hansen coefficients and the tidal torque")
 
@@ -73,20 +80,36 @@ def _parser() -> argparse.ArgumentParser:
 
     sub = command("bifurcation", "Hopf points, folds and tori along one parameter")
     resonance(sub)
-    sub.add_argument("--parameter", required=True, metavar="P", help="forcing (S), dissipation (lambda) or a model key")
-    sub.add_argument("--range", type=float, nargs=2, required=True, metavar=("LO", "HI"), help="in the model's own unit")
+    sub.add_argument(
+        "--parameter",
+        required=True,
+        metavar="P",
+        help="forcing (S), dissipation (lambda) or a model key",
+    )
+    sub.add_argument(
+        "--range",
+        type=float,
+        nargs=2,
+        required=True,
+        metavar=("LO", "HI"),
+        help="in the model's own unit",
+    )
     sub.add_argument("--points", type=int, default=33, metavar="N", help="values to visit (33)")
 
     sub = command("spindown", "the time to reach a resonance")
     sub.add_argument("--spin", type=float, required=True, metavar="W", help="at the start")
     sub.add_argument("--to", required=True, type=str.strip, metavar="R", help="like 3:2")
-    sub.add_argument("--theta", type=float, default=0.0, metavar="X", help="of the plotted history (0)")
+    sub.add_argument(
+        "--theta", type=float, default=0.0, metavar="X", help="of the plotted history (0)"
+    )
 
     sub = command("capture", "where starts end up", threads=True)
     sub.add_argument("--spin-range", type=float, nargs=2, required=True, metavar=("LO", "HI"))
     sub.add_argument("--strips", type=int, default=1, metavar="K", help="split the range (1)")
     sub.add_argument("--method", choices=("theory", "direct"), default="theory", help="(theory)")
-    sub.add_argument("--sweep", nargs=3, metavar=("KEY", "LO", "HI"), help="theory: the odds against a model key")
+    sub.add_argument(
+        "--sweep", nargs=3, metavar=("KEY", "LO", "HI"), help="theory: the odds against a model key"
+    )
     sub.add_argument("--points", type=int, default=21, metavar="N", help="values in a sweep (21)")
     sub.add_argument("--samples", type=int, metavar="N", help="direct: histories (200)")
     sub.add_argument("--seed", type=int, metavar="S", help="direct: of the starts (0)")
@@ -104,7 +127,9 @@ def _parser() -> argparse.ArgumentParser:
     sub = command("reproduce", "every table and figure of the paper", "implied", False, True)
     sub.add_argument("--out", required=True, metavar="DIR", help="gets index.html, CSV and PNG")
     source = sub.add_mutually_exclusive_group()
-    source.add_argument("--samples", type=int, default=300, metavar="N", help="histories for Table 5 (300)")
+    source.add_argument(
+        "--samples", type=int, default=300, metavar="N", help="histories for Table 5 (300)"
+    )
     source.add_argument("--survey", metavar="PATH", help="a finished survey to use for Table 5")
 
     sub = command("preset", "list the presets, or write one out to edit", "implied", plot=False)

@@ -22,7 +22,14 @@ def progress_bar(unit: str, scaled: bool = False) -> Iterator[Progress | None]:
             # Made at the first call, so that the time left ignores what a resumed run had done.
             if bar is None:
                 bar = stack.enter_context(
-                    tqdm(total=total, initial=done, unit=unit, unit_scale=scaled, leave=False, smoothing=0)
+                    tqdm(
+                        total=total,
+                        initial=done,
+                        unit=unit,
+                        unit_scale=scaled,
+                        leave=False,
+                        smoothing=0,
+                    )
                 )
             bar.total = total
             bar.update(done - bar.n)

@@ -64,8 +64,12 @@ def history_table(field: "Field", amplitudes: dict[int, float], single: "Table")
     def composed(stride: int, stop: Event | None, theta: Floats, spin: Floats) -> Floats:
         after = theta.copy(), spin.copy()
         portable = len(kernels.core.instruction_sets()) - 1
-        field.advance(*after, np.full(len(theta), stride), single, portable, _SAMPLING_TOLERANCE, stop)
-        return np.column_stack([_signed(after[0] - theta - _free_turn(spin, stride)), after[1] - spin])
+        field.advance(
+            *after, np.full(len(theta), stride), single, portable, _SAMPLING_TOLERANCE, stop
+        )
+        return np.column_stack(
+            [_signed(after[0] - theta - _free_turn(spin, stride)), after[1] - spin]
+        )
 
     def fit(low: float, high: float, stop: Event | None) -> "Cell":
         swing = abs(sum(amplitude / (low + high - k) for k, amplitude in amplitudes.items()))
@@ -75,7 +79,9 @@ def history_table(field: "Field", amplitudes: dict[int, float], single: "Table")
         if high - low < _NARROWEST_STRIDE:
             return _map_cell(field, low, high, stop)
         for stride in () if touches_kink else _STRIDES:
-            cell, _ = _fit(field, partial(composed, stride, stop), low - margin, high + margin, stride, stop)
+            cell, _ = _fit(
+                field, partial(composed, stride, stop), low - margin, high + margin, stride, stop
+            )
             if cell:
                 return cell
         return kernels.core.Cell(low, high, halved=True)
@@ -127,7 +133,9 @@ def _signed(angle: Floats) -> Floats:
     return angle - 2 * np.pi * np.rint(angle / (2 * np.pi))
 
 
-def _integrated(field: "Field", orbits: int, stop: Event | None, theta: Floats, spin: Floats) -> Floats:
+def _integrated(
+    field: "Field", orbits: int, stop: Event | None, theta: Floats, spin: Floats
+) -> Floats:
     """Columns: what the adaptive integrator adds to free rotation, in theta and in spin."""
     ends, total = np.full(len(theta), 2 * np.pi), np.zeros((len(theta), 2))
     for done in range(orbits):
@@ -153,7 +161,9 @@ def _coefficients(series: np.ndarray, negligible: Floats, stride: int) -> Floats
     return np.ascontiguousarray(np.concatenate(parts, axis=2))
 
 
-def _holds(cell: "Cell", field: "Field", low: float, high: float, stride: int, stop: Event | None) -> bool:
+def _holds(
+    cell: "Cell", field: "Field", low: float, high: float, stride: int, stop: Event | None
+) -> bool:
     """Compare with the adaptive integrator at both ends of the cell and on a golden lattice."""
     index = np.arange(_CHECKS)
     spin = low + (high - low) * (1 - np.cos(np.pi * index / (_CHECKS - 1))) / 2

@@ -45,7 +45,9 @@ def trajectory(
     angles, spins = equation.follow(*start, np.diff(stops, prepend=0), tabulated)[:, index]
     step = equation.increments(angles, spins, TWO_PI * fraction)
     angles = wrapped(angles + (spins * TWO_PI * fraction + step.lead))
-    return Trajectory(model, time, angles.reshape(time.shape), (spins + step.gain).reshape(time.shape))
+    return Trajectory(
+        model, time, angles.reshape(time.shape), (spins + step.gain).reshape(time.shape)
+    )
 
 
 def tidal_acceleration(model: Model, spin: ArrayLike) -> Floats:

@@ -10,7 +10,12 @@ class Failure(ArithmeticError): ...
 
 class Cell:
     def __init__(
-        self, low: float, high: float, coefficients: Floats | None = None, halved: bool = False, stride: int = 1
+        self,
+        low: float,
+        high: float,
+        coefficients: Floats | None = None,
+        halved: bool = False,
+        stride: int = 1,
     ) -> None: ...
     def step(self, theta: Floats, spin: Floats) -> None: ...
 

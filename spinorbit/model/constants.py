@@ -42,7 +42,9 @@ def constants_of(model: Model, digits: int = DOUBLE) -> Constants:
     with localcontext(precision(digits + 5)):
         pi = _pi(digits)
         values = {
-            key: Decimal(exact.magnitude.numerator) / exact.magnitude.denominator * pi**exact.pi_power
+            key: Decimal(exact.magnitude.numerator)
+            / exact.magnitude.denominator
+            * pi**exact.pi_power
             for key, exact in model._values
         }
         n = _mean_motion(values, pi)

@@ -48,7 +48,9 @@ def entry_text(key: str, value: Any) -> str:
 
 def _range_text(key: str, value: Any) -> str:
     if isinstance(value, str):
-        found = re.fullmatch(r"\[?\s*([-+]?[0-9]{1,9})\s*,\s*([-+]?[0-9]{1,9})\s*\]?", value.strip())
+        found = re.fullmatch(
+            r"\[?\s*([-+]?[0-9]{1,9})\s*,\s*([-+]?[0-9]{1,9})\s*\]?", value.strip()
+        )
         value = [int(end) for end in found.groups()] if found else None
     ends = list(value) if hasattr(value, "__len__") else []
     whole = all(isinstance(end, numbers.Integral) and not isinstance(end, bool) for end in ends)

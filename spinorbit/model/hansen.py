@@ -43,7 +43,9 @@ def significant(eccentricity: Fraction, tolerance: float, digits: int) -> tuple[
     sizes: dict[int, float] = {2: abs(float(hansen(2, eccentricity, digits)))}
     largest = sizes[2]
     root = math.sqrt(1 - eccentricity**2)
-    if eccentricity and math.log(tolerance) < MAX_HARMONIC * (root + math.log(eccentricity / (1 + root))):
+    if eccentricity and math.log(tolerance) < MAX_HARMONIC * (
+        root + math.log(eccentricity / (1 + root))
+    ):
         raise _too_many(eccentricity)
     for direction in (1, -1):
         k, quiet = 2, 0
@@ -82,7 +84,7 @@ def _sum(k: int, e: Decimal) -> tuple[Decimal, Decimal]:
 
 
 def _bessel(x: Decimal, needed: int) -> list[Decimal]:
-    """J_0(x), J_1(x), ... by Miller's recurrence, from where they are negligible beside J_needed."""
+    """J_0(x), J_1(x), ... by Miller's recurrence, up to where J_needed dwarfs them."""
     with localcontext() as context:
         wanted = context.prec * math.log(10)
     top, fallen, argument = needed, 0.0, float(x)

@@ -65,7 +65,9 @@ class Model:
                 entries = {key: text for key, text in entries.items() if key not in pair}
         merged = {key: text for key, text in (entries | changed).items() if text is not None}
         kept = tide_keys(law_of(merged)) | set(changed)
-        return _assemble({k: v for k, v in merged.items() if k in kept or not k.startswith("tide.")})
+        return _assemble(
+            {k: v for k, v in merged.items() if k in kept or not k.startswith("tide.")}
+        )
 
     def to_toml(self) -> str:
         """The text of a model file that ``load_model`` reads back as an equal model."""
@@ -114,7 +116,9 @@ def varied(model: Model, key: str, value: float) -> Model:
     return model.replace(**{key: f"{float(value)!r} {unit}"})
 
 
-def _read(pairs: Iterable[tuple[str, Any]], parameters: Iterable[str] = ()) -> dict[str, str | None]:
+def _read(
+    pairs: Iterable[tuple[str, Any]], parameters: Iterable[str] = ()
+) -> dict[str, str | None]:
     read: dict[str, str | None] = {}
     for written, value in pairs:
         key = keys.canonical(written, parameters)

@@ -95,7 +95,9 @@ def parse(key: str, text: str) -> Exact:
 def _unit(text: str) -> tuple[Fraction, int, int, int, int, int]:
     text = re.sub(
         r"(?i)\b(earth|solar|sun|jupiter) (mass|radi)\w*",
-        lambda m: f"{m[1].lower().replace('sun', 'solar')}_{m[2].lower().replace('radi', 'radius')}",
+        lambda m: (
+            f"{m[1].lower().replace('sun', 'solar')}_{m[2].lower().replace('radi', 'radius')}"
+        ),
         text.replace("**", "^"),
     )
     text = re.sub(r"\s*\^\s*\(\s*(-?[0-9])\s*\)|\s*\^\s*(-?[0-9])", r"^\1\2", text)

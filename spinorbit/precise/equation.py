@@ -84,7 +84,9 @@ class PreciseEquation:
         if patch and abs(x := (spin - patch.centre) / patch.radius) <= 1:
             basis = _chebyshev(x, len(patch.series[0]))
             force, by_spin = self._modes(patch.exact, spin)
-            return force + self.mp.dot(patch.series[0], basis), by_spin + self.mp.dot(patch.series[1], basis)
+            return force + self.mp.dot(patch.series[0], basis), by_spin + self.mp.dot(
+                patch.series[1], basis
+            )
         return self._modes(self.weights, spin)
 
     def localise(self, spin: Real) -> None:

@@ -45,7 +45,9 @@ class _Panel:
         (value, rate), h, dot = start, self.h, self.dot
         return [
             (value + rate * offset + h * h * dot(twice, second), rate + h * dot(once, second))
-            for offset, once, twice in zip(self.offsets, self.rule.once, self.rule.twice, strict=True)
+            for offset, once, twice in zip(
+                self.offsets, self.rule.once, self.rule.twice, strict=True
+            )
         ]
 
     def integrals(self, values: Vector) -> tuple[Real, Real]:
@@ -94,7 +96,9 @@ class Integrator:
             if after is None:
                 if touches and math.isfinite(excess):
                     # A kink like x^1.8 leaves an error near h^3, and near h^2 in the tangents.
-                    landing = max(min(h, landing) * excess ** (-1 / (2 if tangents else 3)) / 2, shortest / 2)
+                    landing = max(
+                        min(h, landing) * excess ** (-1 / (2 if tangents else 3)) / 2, shortest / 2
+                    )
                 if not touches or not math.isfinite(excess) or h < ahead:
                     limit = h / 2
                 if h < shortest / 100:
@@ -104,9 +108,13 @@ class Integrator:
             else:
                 end, tau, last = after, tau + h, h
                 limit = max(limit, h * (4 if excess < 1e-12 else 1.5 if excess < 1e-5 else 1.1))
-        raise ComputationError(f"the arbitrary-precision integration stalled at spin {float(end.spin)}")
+        raise ComputationError(
+            f"the arbitrary-precision integration stalled at spin {float(end.spin)}"
+        )
 
-    def _step(self, start: End, tau: Real, h: Real, tide: Real, strict: bool) -> tuple[End | None, float]:
+    def _step(
+        self, start: End, tau: Real, h: Real, tide: Real, strict: bool
+    ) -> tuple[End | None, float]:
         """The end of the panel unless it fails, and its error over the tolerance."""
         equation = self.equation
         gauss, lobatto = (_Panel(self.mp, rule, h) for rule in self._rules)
@@ -120,7 +128,11 @@ class Integrator:
                     (equation.triaxial(theta, sums), equation.tide(spin))
                     for (theta, spin), sums in zip(states, harmonics, strict=True)
                 ]
-                return [[a[0] + b[0] for a, b in parts], [a[1] for a, _ in parts], [b[1] for _, b in parts]]
+                return [
+                    [a[0] + b[0] for a, b in parts],
+                    [a[1] for a, _ in parts],
+                    [b[1] for _, b in parts],
+                ]
 
             return harmonics, at
 

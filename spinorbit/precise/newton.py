@@ -40,10 +40,16 @@ class Refined:
 
 
 def refine_all(
-    model: Model, starts: Sequence[Start], digits: int, workers: int | None, progress: Progress | None
+    model: Model,
+    starts: Sequence[Start],
+    digits: int,
+    workers: int | None,
+    progress: Progress | None,
 ) -> list[Refined]:
     problem = problem_of(model, digits + GUARD + _MOST_CONDITIONING + 15)
-    return map_in_processes(refine, [(problem, start, digits) for start in starts], workers, progress)
+    return map_in_processes(
+        refine, [(problem, start, digits) for start in starts], workers, progress
+    )
 
 
 def refine(problem: Problem, start: Start, digits: int) -> Refined:
@@ -61,7 +67,9 @@ def refine(problem: Problem, start: Start, digits: int) -> Refined:
     for extra in (3, 6, 9, 12):
         tolerance = 10.0 ** -(max(digits, 12) + lost + extra)
         with arithmetic(max(digits, 12) + lost + extra + GUARD) as mp:
-            integrator = Integrator(PreciseEquation(problem, mp), tolerance, slack=10.0 ** (lost + 1))
+            integrator = Integrator(
+                PreciseEquation(problem, mp), tolerance, slack=10.0 ** (lost + 1)
+            )
             state = [mp.real(value) for value in state]
             last = 0.0 if before else 1e-2
             while last > 10.0 ** (10 - max(digits, 12)):
@@ -74,7 +82,9 @@ def refine(problem: Problem, start: Start, digits: int) -> Refined:
             errors = step + 100 * tolerance * conditioning
             multipliers, growth = _multipliers(mp, end)
             if before and errors.max() < 10.0 ** -(digits + 1):
-                doubt = max(abs(float(a - mp.real(b))) for a, b in zip(multipliers, before, strict=True))
+                doubt = max(
+                    abs(float(a - mp.real(b))) for a, b in zip(multipliers, before, strict=True)
+                )
                 right = min(digits, -math.ceil(math.log10(doubt + tolerance * integrator.slack)))
                 parts = [rounded(part, right) for part in multipliers]
                 real = [float(part) for part in multipliers]
@@ -90,7 +100,9 @@ def refine(problem: Problem, start: Start, digits: int) -> Refined:
     raise ComputationError(f"the orbit at {label(k)} cannot be confirmed to {digits} decimals")
 
 
-def _newton(mp: Arithmetic, k: int, state: list[Real], end: End, inverse: Floats) -> tuple[list[Real], Floats]:
+def _newton(
+    mp: Arithmetic, k: int, state: list[Real], end: End, inverse: Floats
+) -> tuple[list[Real], Floats]:
     residual = [end.theta - state[0] - k * mp.pi, end.spin - state[1]]
     change = [mp.dot(row, residual) for row in inverse.tolist()]
     return [x - dx for x, dx in zip(state, change, strict=True)], np.abs(np.array(change, float))

@@ -53,7 +53,11 @@ def _exact(name: str, value: Any, limit: float) -> Fraction:
             sign, mantissa, exponent, _ = value._mpf_
             return (-1) ** sign * int(mantissa) * Fraction(2) ** int(exponent)
         if isinstance(value, str):
-            value = precision(1000).create_decimal(value.strip()).quantize(Decimal("1e-400"), context=precision(1000))
+            value = (
+                precision(1000)
+                .create_decimal(value.strip())
+                .quantize(Decimal("1e-400"), context=precision(1000))
+            )
         return Fraction(value if isinstance(value, Decimal | Fraction | int) else float(value))
     except InputError:
         raise

@@ -31,11 +31,20 @@ def spindown(result: SpinDown, ax: Axes) -> None:
     target = harmonic_of(result.target) / 2
     if result.times[-1] > 0:
         real = evolve(result.model, result.theta, result.spin, 1.2 * result.times[-1])
-        ax.plot(real.time, real.spin, color=BLUE, linewidth=3, alpha=0.6, label=f"a full history ({real.outcome})")
+        ax.plot(
+            real.time,
+            real.spin,
+            color=BLUE,
+            linewidth=3,
+            alpha=0.6,
+            label=f"a full history ({real.outcome})",
+        )
     ax.plot(result.times, result.spins, color=GREEN, linewidth=1, label="quadrature of the tide")
     if result.linear_estimate and 2 * result.spin % 1:
         times = np.linspace(0, result.linear_estimate, 200)
-        ax.plot(times, result.linear_solution(times)[1], "--", color=VERMILION, label="linear estimate")
+        ax.plot(
+            times, result.linear_solution(times)[1], "--", color=VERMILION, label="linear estimate"
+        )
     ax.axhline(target, color=GREY, linestyle=":", linewidth=1)
     finish(ax, f"{result.model.name}: toward {result.target}", TIME, SPIN)
 
@@ -58,7 +67,13 @@ def strips(result: CaptureOdds | Survey, ax: Axes) -> None:
         )
         below = below + shares
     ax.set_ylim(0, 1)
-    finish(ax, f"{result.model.name}: outcomes ({result.method})", "starting " + SPIN, "share of starts", "outside")
+    finish(
+        ax,
+        f"{result.model.name}: outcomes ({result.method})",
+        "starting " + SPIN,
+        "share of starts",
+        "outside",
+    )
 
 
 def basins(result: Survey, ax: Axes) -> None:
@@ -75,14 +90,25 @@ def against_theory(result: Survey, ax: Axes) -> None:
     theory, _ = theory_beside(result)
     names, shares = [*result.counts], np.array([*result.probabilities.values()])
     reach = np.abs(np.array([*result.intervals.values()]).T - shares)
-    ax.errorbar(names, shares, reach, fmt="o", color=BLUE, markersize=4, label="direct, 95% interval")
-    ax.plot(names, [theory.get(n, np.nan) for n in names], "_", color=VERMILION, markersize=16, label="theory")
+    ax.errorbar(
+        names, shares, reach, fmt="o", color=BLUE, markersize=4, label="direct, 95% interval"
+    )
+    ax.plot(
+        names,
+        [theory.get(n, np.nan) for n in names],
+        "_",
+        color=VERMILION,
+        markersize=16,
+        label="theory",
+    )
     ax.set_yscale("log")
     finish(ax, "The whole range", "outcome", "share of starts")
 
 
 def sweep(result: CaptureSweep, ax: Axes) -> None:
-    shown = {name: shares for name, shares in result.probabilities.items() if max(shares) > 10 * _VISIBLE}
+    shown = {
+        name: shares for name, shares in result.probabilities.items() if max(shares) > 10 * _VISIBLE
+    }
     for i, (name, shares) in enumerate(shown.items()):
         ax.plot(result.values, shares, label=name, markersize=3, **series(i))
     name = f"{result.parameter} ({result.unit})" if result.unit else result.parameter

@@ -52,7 +52,9 @@ def draw(result: Result, ax: Axes | None, view: str | None) -> Axes:
     return ax
 
 
-def panels(columns: int, rows: int = 1, size: tuple[float, float] = (5.8, 4.3)) -> tuple[Figure, list[Axes]]:
+def panels(
+    columns: int, rows: int = 1, size: tuple[float, float] = (5.8, 4.3)
+) -> tuple[Figure, list[Axes]]:
     """A figure that pyplot does not know of, so that no window or backend is involved."""
     figure = Figure((size[0] * columns, size[1] * rows), dpi=120, layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False).ravel())

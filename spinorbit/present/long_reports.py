@@ -34,11 +34,19 @@ def _(result: PeriodicApproximation) -> Report:
         ("zeroth phases", ", ".join(map(figure, result.zeroth_phases)) or "none"),
         ("first phases", ", ".join(map(figure, result.first_phases)) or "none"),
     )
-    rows = [[str(o.order), f"{o.theta:.13f}", f"{o.spin:.14f}", figure(o.change, 2)] for o in result.orders]
+    rows = [
+        [str(o.order), f"{o.theta:.13f}", f"{o.spin:.14f}", figure(o.change, 2)]
+        for o in result.orders
+    ]
     notes = ["Newton's method finds no periodic orbit near this iterate."]
     if result.numerical_theta is not None:
-        rows.append(["numerical", f"{result.numerical_theta:.13f}", f"{result.numerical_spin:.14f}", ""])
-        notes = [f"Order {result.order} is off by {result.theta_error:.1e} in theta, {result.spin_error:.1e} in spin."]
+        rows.append(
+            ["numerical", f"{result.numerical_theta:.13f}", f"{result.numerical_spin:.14f}", ""]
+        )
+        notes = [
+            f"Order {result.order} is off by {result.theta_error:.1e} in theta, "
+            f"{result.spin_error:.1e} in spin."
+        ]
     return Report(
         f"Picard iterates of the {result.resonance} orbit of {result.model.name}",
         [constants, Table(("order", "theta", "spin", "change"), rows)],
@@ -57,7 +65,10 @@ def _(result: TorusApproximation) -> Report:
         ("D", figure(result.d, 5, "yr^2")),
         ("mu", figure(result.mu, 5)),
     )
-    rows = [[str(o.order), figure(o.alpha, 5), f"{o.period_ratio:.4f}", figure(o.change, 2)] for o in result.orders]
+    rows = [
+        [str(o.order), figure(o.alpha, 5), f"{o.period_ratio:.4f}", figure(o.change, 2)]
+        for o in result.orders
+    ]
     if result.numerical_period_ratio:
         rows.append(["numerical", "", f"{result.numerical_period_ratio:.4f}", ""])
     return Report(
@@ -84,13 +95,22 @@ def _(result: Attractor) -> Report:
         ("n/omega_L", measured(result.period_ratio, result.period_ratio_error)),
         ("omega_L", figure(result.slow_frequency, 6, "rad/yr")),
         ("n/omega of small librations", figure(result.free_period_ratio)),
-        ("half range of theta on the section", measured(result.theta_half_range, result.half_range_error)),
+        (
+            "half range of theta on the section",
+            measured(result.theta_half_range, result.half_range_error),
+        ),
         ("half range of spin on the section", figure(result.spin_half_range or None, 5)),
         ("libration amplitude", figure(result.libration_amplitude, 4, "rad")),
         ("", figure(result.libration_arcseconds, 4, "arcsec")),
-        ("Lyapunov exponents", f"{exponents} ± {result.lyapunov_error:.0e} /yr" if exponents else "-"),
+        (
+            "Lyapunov exponents",
+            f"{exponents} ± {result.lyapunov_error:.0e} /yr" if exponents else "-",
+        ),
     )
-    lines = [(str(x.fast), str(x.slow), figure(x.frequency), f"{x.amplitude:.3e}") for x in result.spectrum[:10]]
+    lines = [
+        (str(x.fast), str(x.slow), figure(x.frequency), f"{x.amplitude:.3e}")
+        for x in result.spectrum[:10]
+    ]
     spectrum = Table(("n", "omega_L", "rad/yr", "amplitude"), lines, "Strongest lines of the spin")
     title = f"Attractor of {result.model.name} at {result.resonance}: {result.kind}"
     return Report(title, [figures, spectrum], [f"{result.reason[0].upper()}{result.reason[1:]}."])
@@ -100,16 +120,29 @@ def _(result: Attractor) -> Report:
 def _(result: Bifurcation) -> Report:
     name = f"{result.parameter} ({result.unit})" if result.unit else result.parameter
     rows = [
-        (figure(p.value, 7), f"{p.theta:.9f}", f"{p.modulus_minus_one:.3e}", figure(p.amplitude, 4), figure(p.period_ratio))
+        (
+            figure(p.value, 7),
+            f"{p.theta:.9f}",
+            f"{p.modulus_minus_one:.3e}",
+            figure(p.amplitude, 4),
+            figure(p.period_ratio),
+        )
         for p in result.branch
     ]
     notes = [f"Hopf point at {name} = {value:.7g}." for value in result.hopf]
     notes += [f"Fold at {name} = {value:.7g}, where the orbit ends." for value in result.folds]
     for fit in result.fits:
-        law = f"amplitude = {fit.coefficient:.3g} |x - {fit.hopf:.6g}|^({fit.exponent:.3f} ± {fit.exponent_error:.3f})"
-        kind = "supercritical" if fit.supercritical else "subcritical, for the torus keeps a finite size"
+        law = f"amplitude = {fit.coefficient:.3g} |x - {fit.hopf:.6g}|"
+        law += f"^({fit.exponent:.3f} ± {fit.exponent_error:.3f})"
+        kind = (
+            "supercritical"
+            if fit.supercritical
+            else "subcritical, for the torus keeps a finite size"
+        )
         notes.append(f"Beside the Hopf point, {law}: {kind}.")
-    empty = "No Hopf point and no fold in this range." if rows else "No periodic orbit in this range."
+    empty = (
+        "No Hopf point and no fold in this range." if rows else "No periodic orbit in this range."
+    )
     return Report(
         f"The {result.resonance} orbit of {result.model.name} against {name}",
         [Table((name, "theta", "|largest| - 1", "torus amplitude", "n/omega_L"), rows)],
@@ -134,7 +167,9 @@ def _(result: SpinDown) -> Report:
     )
 
 
-def _by_strip(edges: Sequence[float], names: Sequence[str], cell: Callable[[int, str], str]) -> Table:
+def _by_strip(
+    edges: Sequence[float], names: Sequence[str], cell: Callable[[int, str], str]
+) -> Table:
     strips = enumerate(pairwise(edges)) if len(edges) > 2 else ()
     rows = [[f"({a:.4g}, {b:.4g}]", *(cell(i, name) for name in names)] for i, (a, b) in strips]
     return Table(("starting spin", *names), rows, "By strip")
@@ -160,8 +195,16 @@ def _(result: CaptureOdds) -> Report:
         f"Where {result.model.name} ends up from {_range(result.strip_edges)}, by theory",
         [
             Table(("outcome", "share"), shares),
-            _by_strip(result.strip_edges, [*result.probabilities], lambda i, n: f"{result.strips[i][n]:.4f}"),
-            Table(("resonance", "half width", "from above", "from below"), crossings, "Chance on crossing"),
+            _by_strip(
+                result.strip_edges,
+                [*result.probabilities],
+                lambda i, n: f"{result.strips[i][n]:.4f}",
+            ),
+            Table(
+                ("resonance", "half width", "from above", "from below"),
+                crossings,
+                "Chance on crossing",
+            ),
         ],
         notes,
     )
@@ -200,12 +243,17 @@ def _(result: Survey) -> Report:
         for name in ordered({*result.counts, *(name for name in theory if theory[name] > 5e-5)})
     ]
     if undecided := result.counts.get("undecided"):
-        notes.append(f"{undecided} histories were still free at the limit of {result.years:.3g} yr.")
+        notes.append(
+            f"{undecided} histories were still free at the limit of {result.years:.3g} yr."
+        )
     return Report(
-        f"{result.samples} histories of {result.model.name} from {_range(result.strip_edges)}, seed {result.seed}",
+        f"{result.samples} histories of {result.model.name} from {_range(result.strip_edges)}, "
+        f"seed {result.seed}",
         [
             Table(("outcome", "count", "share", "95% interval", "theory"), rows),
-            _by_strip(result.strip_edges, [*result.counts], lambda i, n: str(result.strip_counts[i][n])),
+            _by_strip(
+                result.strip_edges, [*result.counts], lambda i, n: str(result.strip_counts[i][n])
+            ),
         ],
         notes,
     )
@@ -213,18 +261,39 @@ def _(result: Survey) -> Report:
 
 @compose.register
 def _(result: Verification) -> Report:
-    checks = [(c.name, f"{c.error:.1e}", f"{c.allowed:.1e}", "ok" if c.passed else "FAILED") for c in result.checks]
+    checks = [
+        (c.name, f"{c.error:.1e}", f"{c.allowed:.1e}", "ok" if c.passed else "FAILED")
+        for c in result.checks
+    ]
     rows = []
     for row in result.table_4:
         rows += [
-            (row.resonance, "printed", row.printed_theta, row.printed_spin, row.printed_eigenvalues, "", ""),
-            ("", "computed", row.theta, row.spin, row.eigenvalues, f"{row.theta_decimals}, {row.spin_decimals}", "ok" if row.passed else "FAILED"),
+            (
+                row.resonance,
+                "printed",
+                row.printed_theta,
+                row.printed_spin,
+                row.printed_eigenvalues,
+                "",
+                "",
+            ),
+            (
+                "",
+                "computed",
+                row.theta,
+                row.spin,
+                row.eigenvalues,
+                f"{row.theta_decimals}, {row.spin_decimals}",
+                "ok" if row.passed else "FAILED",
+            ),
         ]
     return Report(
-        f"{result.model.name} against arbitrary precision: {'passed' if result.passed else 'FAILED'}",
+        f"{result.model.name} against mpmath: {'passed' if result.passed else 'FAILED'}",
         [
             Table(("compiled", "largest error", "allowed", ""), checks),
-            Table(("", "", "theta", "spin", "eigenvalues", "decimals agreeing", ""), rows, "Table 4"),
+            Table(
+                ("", "", "theta", "spin", "eigenvalues", "decimals agreeing", ""), rows, "Table 4"
+            ),
         ],
         result.notes,
     )
@@ -235,4 +304,6 @@ def _(result: Reproduction) -> Report:
     rows = [(title, *map(str, counts.values())) for title, counts in result.counts.items()]
     header = "", *next(iter(result.counts.values()))
     verdict = "no unexplained difference" if result.passed else "UNEXPLAINED DIFFERENCES"
-    return Report(f"The paper reproduced: {verdict}", [Table(header, rows)], [f"Open {result.page}"])
+    return Report(
+        f"The paper reproduced: {verdict}", [Table(header, rows)], [f"Open {result.page}"]
+    )

@@ -34,7 +34,9 @@ def torque(result: Summary, ax: Axes) -> None:
     strongest = max(map(abs, result.hansen.values()))
     shown = [k / 2 for k, value in result.hansen.items() if abs(value) > 0.01 * strongest]
     low, high = min(shown) - 0.5, max(shown) + 0.5
-    spins = np.union1d(spin_grid(equation_of(result.model), low, high), np.linspace(low, high, 2000))
+    spins = np.union1d(
+        spin_grid(equation_of(result.model), low, high), np.linspace(low, high, 2000)
+    )
     values = tidal_acceleration(result.model, spins)
     typical = np.median(np.abs(tidal_acceleration(result.model, np.linspace(low, high, 200))))
     ax.axhline(0, color=GREY, linewidth=0.6)
@@ -55,7 +57,9 @@ def orbits(result: PeriodicOrbits, ax: Axes) -> None:
     alone = len({orbit.resonance for orbit in result}) == 1
     shown = [o for o in result if alone or o.multipliers[0].imag or o.stable]
     for i, orbit in enumerate(shown):
-        angle, spin = libration(result.model, orbit.resonance, float(orbit.theta), float(orbit.spin))
+        angle, spin = libration(
+            result.model, orbit.resonance, float(orbit.theta), float(orbit.spin)
+        )
         name = f"{orbit.resonance} {'stable' if orbit.stable else 'unstable'}"
         offset = spin - harmonic_of(orbit.resonance) / 2
         ax.plot(angle - angle.mean(), offset, label=name, markevery=[0], linewidth=1, **series(i))
@@ -66,24 +70,40 @@ def orbits(result: PeriodicOrbits, ax: Axes) -> None:
 def periodic_iterate(result: PeriodicApproximation, ax: Axes) -> None:
     half = harmonic_of(result.resonance) / 2
     if result.numerical_theta is not None and result.numerical_spin is not None:
-        angle, spin = libration(result.model, result.resonance, result.numerical_theta, result.numerical_spin)
+        angle, spin = libration(
+            result.model, result.resonance, result.numerical_theta, result.numerical_spin
+        )
         angle += np.pi * np.rint((result.libration[0] - angle[0]) / np.pi)
         ax.plot(angle, spin - half, color=GREY, linewidth=3, alpha=0.5, label="numerical")
-    ax.plot(result.libration, result.rate - half, "o-", color=BLUE, linewidth=1, markevery=[0], label=f"order {result.order}")
+    ax.plot(
+        result.libration,
+        result.rate - half,
+        "o-",
+        color=BLUE,
+        linewidth=1,
+        markevery=[0],
+        label=f"order {result.order}",
+    )
     finish(ax, f"{result.model.name}: Picard iterate at {result.resonance}", LIBRATION, _OFFSET)
 
 
-def _curve_and_section(ax: Axes, resonance: str, curve: tuple[Floats, Floats], section: tuple[Floats, Floats]) -> None:
+def _curve_and_section(
+    ax: Axes, resonance: str, curve: tuple[Floats, Floats], section: tuple[Floats, Floats]
+) -> None:
     half = harmonic_of(resonance) / 2
     ax.plot(curve[0], curve[1] - half, color=BLUE, linewidth=0.4, label="solution")
-    ax.plot(section[0], section[1] - half, "x", color=VERMILION, markersize=4, label="at pericentre")
+    ax.plot(
+        section[0], section[1] - half, "x", color=VERMILION, markersize=4, label="at pericentre"
+    )
 
 
 def torus_iterate(result: TorusApproximation, ax: Axes) -> None:
     period, turns = equation_of(result.model).period, min(int(result.period_ratio) + 2, 400)
     curve = result.solution(period * np.arange(60 * turns + 1) / 60)
     _curve_and_section(ax, result.resonance, curve, result.solution(period * np.arange(200)))
-    finish(ax, f"{result.model.name}: order {result.order} at {result.resonance}", LIBRATION, _OFFSET)
+    finish(
+        ax, f"{result.model.name}: order {result.order} at {result.resonance}", LIBRATION, _OFFSET
+    )
 
 
 def secular_integral(result: TorusApproximation, ax: Axes) -> None:
@@ -101,7 +121,9 @@ def attractor_curve(result: Attractor, ax: Axes) -> None:
     else:
         turns = min(int(result.period_ratio) + 2, 400) if result.period_ratio else 1
         samples = 60 if result.period_ratio else 200
-        angle, spin = libration(result.model, result.resonance, result.theta, result.spin, turns, samples)
+        angle, spin = libration(
+            result.model, result.resonance, result.theta, result.spin, turns, samples
+        )
         _curve_and_section(ax, result.resonance, (angle, spin), (angle[::samples], spin[::samples]))
     finish(ax, title, LIBRATION, _OFFSET)
 
@@ -143,11 +165,19 @@ def diagram(result: Bifurcation, ax: Axes) -> None:
     touching = np.convolve(stable, [1, 1, 1])[1:-1] > 0 if len(stable) else stable
     tori = [(p.value, p.section_spins - half) for p in result.branch if p.section_spins is not None]
     for i, (value, spins) in enumerate(tori):
-        ax.plot([value] * 2, [spins.min(), spins.max()], color=VERMILION, linewidth=2, label=None if i else "torus")
+        ax.plot(
+            [value] * 2,
+            [spins.min(), spins.max()],
+            color=VERMILION,
+            linewidth=2,
+            label=None if i else "torus",
+        )
     for mask, line, name in ((touching, "-", "stable orbit"), (~stable, "--", "unstable orbit")):
         if mask.any():
             ax.plot(values, np.where(mask, offsets, np.nan), line, color=BLUE, label=name)
-    _parameter_axis(result, ax, f"{result.model.name} at {result.resonance}", _OFFSET + " at pericentre")
+    _parameter_axis(
+        result, ax, f"{result.model.name} at {result.resonance}", _OFFSET + " at pericentre"
+    )
 
 
 def torus_amplitude(result: Bifurcation, ax: Axes) -> None:

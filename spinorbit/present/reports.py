@@ -58,14 +58,24 @@ def _(result: PeriodicOrbits) -> Report:
         reasons.setdefault(reason, []).append(resonance)
     notes = [f"No orbit at {', '.join(names)}: {reason}." for reason, names in reasons.items()]
     header += ["error"] if result.digits else []
-    return Report(f"Periodic orbits of {result.model.name}, at pericentre", [Table(header, rows)], notes)
+    return Report(
+        f"Periodic orbits of {result.model.name}, at pericentre", [Table(header, rows)], notes
+    )
 
 
 def _orbit_row(orbit: PeriodicOrbit, digits: int | None) -> list[str]:
     first, second = orbit.multipliers
-    pair = f"{first.real:.8f} ± {first.imag:.8f}i" if first.imag else f"{first.real:.8f}, {second.real:.8f}"
+    pair = (
+        f"{first.real:.8f} ± {first.imag:.8f}i"
+        if first.imag
+        else f"{first.real:.8f}, {second.real:.8f}"
+    )
     growth = orbit.modulus_minus_one
-    verdict = [pair, f"{growth:.5e}", "unstable" if growth > 0 else "stable" if growth else "neutral"]
+    verdict = [
+        pair,
+        f"{growth:.5e}",
+        "unstable" if growth > 0 else "stable" if growth else "neutral",
+    ]
     if digits:
         error = f"{max(orbit.theta_error, orbit.spin_error):.0e}"
         return [orbit.resonance, str(orbit.theta), str(orbit.spin), *verdict, error]
@@ -80,7 +90,9 @@ def _(result: History) -> Report:
     elif result.outcome == "undecided":
         verdict = f"not captured within {result.years:.4g} yr"
     else:
-        verdict = f"at a stable zero of the tidal torque, in no resonance, after {result.years:.4g} yr"
+        verdict = (
+            f"at a stable zero of the tidal torque, in no resonance, after {result.years:.4g} yr"
+        )
     states = facts(
         ("start", f"theta = {result.theta[0]:.6f}, spin = {result.spin[0]:.6f}"),
         ("final spin", f"{result.final_spin:.4f}"),
@@ -96,7 +108,9 @@ def _(result: Trajectory) -> Report:
     rows = []
     for before, i in pairwise([-1, *shown]):
         rows += [["..."] * 3] * (i > before + 1) + [[figure(c[i], 10) for c in columns]]
-    return Report(f"{result.model.name}, at {size} times", [Table(("time (yr)", "theta", "spin"), rows)])
+    return Report(
+        f"{result.model.name}, at {size} times", [Table(("time (yr)", "theta", "spin"), rows)]
+    )
 
 
 @compose.register

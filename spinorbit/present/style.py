@@ -32,9 +32,13 @@ def finish(ax: Axes, title: str, x: str, y: str, legend: str = "best") -> None:
     for name, scale in (("x", ax.get_xscale()), ("y", ax.get_yscale())):
         axis = ax.xaxis if name == "x" else ax.yaxis
         if scale == "linear" and hasattr(axis.get_major_formatter(), "set_powerlimits"):
-            ax.ticklabel_format(axis="x" if name == "x" else "y", scilimits=(-2, 4), useMathText=True)
+            ax.ticklabel_format(
+                axis="x" if name == "x" else "y", scilimits=(-2, 4), useMathText=True
+            )
     entries = len(ax.get_legend_handles_labels()[0])
     if entries and legend == "outside":
-        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", ncols=1 + entries // 16)
+        ax.legend(
+            loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", ncols=1 + entries // 16
+        )
     elif entries:
         ax.legend(fontsize="small")

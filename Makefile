@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+SOURCES = $(wildcard generator/*.py templates/*.j2) setup.py pyproject.toml
+
+.PHONY: run test kernels lint benchmark clean
+
+run: $(VENV)/kernels.stamp
+	$(BIN)/spinorbit orbits mercury
+
+test: $(VENV)/kernels.stamp $(VENV)/test.stamp
+	$(BIN)/python -m pytest -n auto
+
+kernels: $(VENV)/kernels.stamp
+
+# mypy sees the generator where a wheel puts it, inside the package.
+lint: $(VENV)/kernels.stamp $(VENV)/test.stamp $(VENV)/lint.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/typed && mkdir -p build/typed
+	cp -R spinorbit build/typed/ && cp -R generator build/typed/spinorbit/
+	cd build/typed && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml spinorbit
+
+benchmark: $(VENV)/kernels.stamp $(VENV)/benchmark.stamp
+	$(BIN)/python benchmarks/period_map.py
+
+clean:
+	rm -rf build/*/ dist *.egg-info spinorbit/kernels/*.so $(VENV)/*.stamp
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# Installing runs the generator and the compiler.
+$(VENV)/kernels.stamp: $(SOURCES) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+# An extra's packages alone, so that nothing is compiled twice.
+$(VENV)/%.stamp: pyproject.toml | $(BIN)/python
+	$(BIN)/python -c "import tomllib; extras = tomllib.load(open('$<', 'rb'))['project']['optional-dependencies']; print(*extras['$*'], sep='\n')" > $(VENV)/$*.txt
+	$(BIN)/python -m pip install --quiet --only-binary :all: --requirement $(VENV)/$*.txt
+	touch $@

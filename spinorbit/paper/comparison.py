@@ -1,0 +1,67 @@
+"""A printed figure beside a computed one, and the verdict on it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..result import Result
+from .table_four import last_unit
+
+MATCHES, MISPRINT, DIFFERS = "matches", "known misprint", "differs"
+
+
+@dataclass(frozen=True)
+class Comparison:
+    item: str
+    printed: str
+    computed: str
+    status: str
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Section:
+    """``name`` is that of its CSV file."""
+
+    name: str
+    title: str
+    remark: str
+    rows: Sequence[Comparison]
+
+
+@dataclass(frozen=True, repr=False)
+class Reproduction(Result):
+    """``counts`` has, for each table, how many figures match, are known misprints, or differ."""
+
+    passed: bool
+    page: Path
+    counts: dict[str, dict[str, int]]
+    differences: tuple[Comparison, ...]
+
+
+def compare(
+    item: str,
+    printed: str,
+    value: float | None,
+    *,
+    right: str = "",
+    within: float = 0,
+    note: str = "",
+) -> Comparison:
+    """A match is within one unit of the last printed digit.
+
+    A known misprint must still agree with its correction: with the figure ``right``, or with
+    the printed one ``within`` a relative error. ``note`` says what went wrong in print.
+    """
+    if value is None:
+        return Comparison(item, printed, "none", DIFFERS)
+    digits = len(printed.split("e")[0].replace(".", "").lstrip("-0")) + 2
+    shown, gap = f"{value:.{digits}g}", abs(value - float(printed))
+    if gap <= last_unit(printed):
+        return Comparison(item, printed, shown, MATCHES)
+    explained = (
+        abs(value - float(right)) <= last_unit(right) if right else gap <= within * abs(value)
+    )
+    return Comparison(
+        item, printed, shown, MISPRINT if explained else DIFFERS, note if explained else ""
+    )

@@ -1,0 +1,106 @@
+"""The compiled kernels against arbitrary precision, for any model."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arguments import Floats
+from ..dynamics.equation import TWO_PI, equation_of
+from ..dynamics.period_map import poincare_jacobian, poincare_map
+from ..model.model import Model
+from .arithmetic import arithmetic
+from .equation import PreciseEquation, Problem, problem_of
+from .integrator import Integrator
+from .processes import map_in_processes
+
+_DIGITS = 60
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    error: float
+    allowed: float
+    passed: bool
+
+
+def check(name: str, errors: Floats | list[float], allowed: float) -> Check:
+    error = float(np.max(np.abs(errors), initial=0))
+    return Check(name, error, allowed, error <= allowed)
+
+
+def check_accelerations(model: Model) -> list[Check]:
+    """At seeded points, ever nearer the kinks. The derivatives are held against differences
+    of the precise values, so that they owe nothing to the symbolic ones."""
+    equation, random = equation_of(model), np.random.default_rng(0)
+    size = 48
+    theta, tau = random.uniform(0, TWO_PI, (2, size))
+    spin = np.resize(_main_harmonics(model), size) / 2 + random.choice(
+        [-1, 1], size
+    ) * np.geomspace(0.25, 1e-11, size)
+    compiled = equation.accelerations(theta, spin, tau)
+    expected = np.empty_like(compiled)
+    with arithmetic(_DIGITS) as mp:
+        precise, h = PreciseEquation(problem_of(model, _DIGITS), mp), mp.real("1e-25")
+        for i in range(size):
+            sums, steps = precise.harmonics(mp.real(float(tau[i]))), (0 * h, h, -h)
+            triaxial = [precise.triaxial(float(theta[i]) + step, sums)[0] for step in steps]
+            tide = [precise.tide(float(spin[i]) + step)[0] for step in steps]
+            expected[:, i] = [
+                float(x) for f in (triaxial, tide) for x in (f[0], (f[1] - f[2]) / (2 * h))
+            ]
+    # Rounding is relative to the terms, whose sum may vanish; k tau loses digits as k grows.
+    strength = sum(abs(a) * (1 + abs(k) / 8) for k, a in equation.amplitudes.items())
+    tidal = np.abs(expected[2:]) + np.abs(expected[2:, :8]).max(axis=1, keepdims=True)
+    scales = np.array([np.full(size, strength), np.full(size, 2 * strength), *tidal]) + 1e-300
+    names = (
+        "triaxial acceleration",
+        "its derivative in theta",
+        "tidal acceleration",
+        "its derivative in the spin",
+    )
+    errors = (compiled - expected) / scales
+    return [
+        check(f"{name} (relative)", row, 1e-12) for name, row in zip(names, errors, strict=True)
+    ]
+
+
+def check_period_map(model: Model, workers: int | None) -> list[Check]:
+    """From states far from a kink, beside one, and across it."""
+    harmonics = _main_harmonics(model)[:2]
+    swing = sum(map(abs, equation_of(model).amplitudes.values())) / 8 + 1e-6
+    spin = np.array(
+        [k / 2 + offset for k in harmonics for offset in (0.21, -0.02, min(swing, 0.1))]
+    )
+    theta = np.random.default_rng(1).uniform(0, TWO_PI, len(spin))
+    problem = problem_of(model, _DIGITS)
+    starts = zip(theta.tolist(), spin.tolist(), strict=True)
+    exact = np.array(map_in_processes(_step, [(problem, *start) for start in starts], workers))
+    jacobian = exact[:, 2:].reshape(-1, 2, 2)
+    # A strongly stretching orbit magnifies the rounding of its own first steps.
+    stretch = np.maximum(np.abs(jacobian).max(axis=(1, 2)) / (2 * TWO_PI), 1)
+    checks = []
+    for method in ("adaptive", "tabulated"):
+        ends = poincare_map(
+            model, theta, spin, method="auto" if method == "tabulated" else "adaptive"
+        )
+        turned = (ends[0] - exact[:, 0] + math.pi) % TWO_PI - math.pi
+        checks.append(check(f"{method} map, theta", turned / stretch, 1e-12))
+        checks.append(check(f"{method} map, spin", (ends[1] - exact[:, 1]) / stretch, 1e-13))
+    errors = np.abs(poincare_jacobian(model, theta, spin) - jacobian).max(axis=(1, 2))
+    return [*checks, check("Jacobian", errors / stretch, 1e-8)]
+
+
+def _main_harmonics(model: Model) -> list[int]:
+    weights = equation_of(model).weights
+    return sorted(weights, key=lambda k: (-weights[k], abs(k - 2)))[:6]
+
+
+def _step(problem: Problem, theta: float, spin: float) -> list[float]:
+    with arithmetic(34) as mp:
+        integrator = Integrator(PreciseEquation(problem, mp), 1e-18, slack=1e5)
+        end = integrator.orbit(mp.real(theta), mp.real(spin), tangents=True)
+        entries = [column[row] for row in (0, 1) for column in end.columns]
+        turns = mp.floor(end.theta / (2 * mp.pi))
+        return [float(value) for value in (end.theta - 2 * mp.pi * turns, end.spin, *entries)]
