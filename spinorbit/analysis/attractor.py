@@ -156,7 +156,8 @@ def _measure(equation: Equation, coarse: Circle) -> dict[str, Any]:
 def _along_trajectory(equation: Equation, circle: Circle) -> tuple[float, float]:
     """The rotation by a weighted Birkhoff average, and half the range of theta."""
     orbits = min(int(_SLOW_PERIODS * TWO_PI / circle.rotation), _MOST_ORBITS)
-    theta, spin = equation.follow(*circle.states[:, 0], np.ones(orbits + 1, np.int64), False)
+    start = circle.states[:, 0]
+    theta, spin = equation.follow(start[0], start[1], np.ones(orbits + 1, np.int64), False)
     middle = circle.states.mean(axis=1)
     theta = (theta - middle[0] + np.pi / 2) % np.pi - np.pi / 2
     halves = circle.half_ranges

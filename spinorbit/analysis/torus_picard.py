@@ -209,7 +209,9 @@ def _first_amplitude(well: Pendulum) -> float:
 
 
 def _wavenumbers() -> tuple[Floats, Floats]:
-    return np.fft.fftfreq(_GRID[0], 1 / _GRID[0])[:, None], np.arange(_GRID[1] // 2 + 1.0)
+    return np.fft.fftfreq(_GRID[0], 1 / _GRID[0]).astype(float)[:, None], np.arange(
+        _GRID[1] // 2 + 1.0
+    )
 
 
 def _with_libration(chi: np.ndarray, alpha: float) -> np.ndarray:

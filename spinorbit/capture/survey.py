@@ -4,7 +4,7 @@ import math
 import os
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import NormalDist
@@ -82,11 +82,11 @@ def capture_survey(
     ends = edges[0], edges[-1]
     plan = Plan(model, ends, count("seed", seed, 0, 2**128), fate.limit(years, *ends))
     fate.check_validity()
-    rows: dict[int, Row]
-    keeping = (
-        nullcontext(({}, None)) if out is None else store.appending(Path(out).expanduser(), plan)
-    )
-    with keeping as (rows, append):
+    rows: dict[int, Row] = {}
+    append = None
+    with ExitStack() as stack:
+        if out is not None:
+            rows, append = stack.enter_context(store.appending(Path(out).expanduser(), plan))
         missing = [sample for sample in range(samples) if sample not in rows]
         done = samples - len(missing)
 

@@ -116,7 +116,8 @@ def _fit(
         series = np.einsum("mi,ihj->hmj", _TO_CHEBYSHEV, waves[:, :_ROWS])
         if resolved.all() and (np.abs(series[:, -1]) < negligible).all():
             coefficients = _coefficients(series, negligible, stride)
-            coefficients[0, :2, 0] += _free_turn(centre, stride), 2 * np.pi * stride * radius
+            coefficients[0, 0, 0] += _free_turn(centre, stride)
+            coefficients[0, 1, 0] += 2 * np.pi * stride * radius
             cell = kernels.core.Cell(low, high, coefficients, stride=stride)
             if _holds(cell, field, low, high, stride, stop):
                 return cell, True

@@ -163,8 +163,8 @@ def text_figures(results: Results) -> Section:
             note="read from an FFT peak",
         ),
         compare("S₀", "0.134", next(iter(results.forcing.hopf), None)),
-        compare("exponent κ", "0.5016", fit and fit.exponent, within=0.01, note=fitted),
-        compare("A₀", "7.976e-5", fit and fit.coefficient, within=0.02, note=fitted),
+        compare("exponent κ", "0.5016", fit.exponent if fit else None, within=0.01, note=fitted),
+        compare("A₀", "7.976e-5", fit.coefficient if fit else None, within=0.02, note=fitted),
     ]
     return Section("text", "Figures in the text", "", rows)
 

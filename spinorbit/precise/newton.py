@@ -59,7 +59,7 @@ def refine(problem: Problem, start: Start, digits: int) -> Refined:
     resolution, plus the integrator's tolerance times the conditioning.
     """
     k, theta, spin, shift = start
-    inverse = np.linalg.inv(shift)
+    inverse = np.linalg.inv(shift).astype(float)
     conditioning = np.abs(inverse).sum(axis=1)
     lost = min(math.ceil(math.log10(max(conditioning.max(), 1))), _MOST_CONDITIONING)
     state: list[Real] = [theta, spin]
@@ -77,7 +77,7 @@ def refine(problem: Problem, start: Start, digits: int) -> Refined:
                 if not max(step) < last:
                     raise ComputationError(f"Newton's method does not converge at {label(k)}")
                 last = max(step)
-            end = integrator.orbit(*state, tangents=True)
+            end = integrator.orbit(state[0], state[1], tangents=True)
             state, step = _newton(mp, k, state, end, inverse)
             errors = step + 100 * tolerance * conditioning
             multipliers, growth = _multipliers(mp, end)
@@ -91,7 +91,8 @@ def refine(problem: Problem, start: Start, digits: int) -> Refined:
                 return Refined(
                     rounded(_in_half_turn(mp, state[0], float(errors[0])), digits),
                     rounded(state[1], digits),
-                    *errors.tolist(),
+                    float(errors[0]),
+                    float(errors[1]),
                     (complex(*real[:2]), complex(*real[2:])),
                     ((parts[0], parts[1]), (parts[2], parts[3])),
                     float(growth),

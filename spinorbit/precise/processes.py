@@ -81,10 +81,12 @@ def _ask(child: "subprocess.Popen[bytes]", request: object, stop: Event) -> Any:
 
 def serve() -> None:
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-    while sys.stdin.buffer.peek(1):
-        function, task = pickle.load(sys.stdin.buffer)
+    while True:
         try:
+            function, task = pickle.load(sys.stdin.buffer)
             answer = function(*task)
+        except EOFError:
+            return
         except SpinorbitError as error:
             answer = error
         pickle.dump(answer, sys.stdout.buffer)

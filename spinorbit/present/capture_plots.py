@@ -80,7 +80,8 @@ def basins(result: Survey, ax: Axes) -> None:
     size = float(np.clip(120 / np.sqrt(result.samples), 0.7, 4))
     for i, name in enumerate(result.counts):
         rows = result.histories[result.histories["outcome"] == name]
-        style = series(i) | {"linestyle": "none", "markersize": size, "markeredgewidth": 0}
+        style = series(i)
+        style.update(linestyle="none", markersize=size, markeredgewidth=0)
         ax.plot(rows["theta"], rows["spin"], label=name, rasterized=True, **style)
     finish(ax, "Basins of attraction", r"starting $\theta$ (rad)", "starting " + SPIN)
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", markerscale=6 / size)

@@ -1,0 +1,83 @@
+"""Figures and solvers that owe nothing to spinorbit's formulas or kernels."""
+
+import json
+import math
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+import spinorbit
+
+ROOT = Path(__file__).parent.parent
+ORBITS = json.loads((ROOT / "tests/reference/periodic-orbits.json").read_text())["orbits"]
+_STEPS = json.loads((ROOT / "tests/reference/period-map.json").read_text())["steps"]
+STEPS = {name: np.array([step[name] for step in _STEPS], float) for name in _STEPS[0]}
+
+
+def angle_between(a, b, period=2 * np.pi):
+    return np.abs((np.subtract(a, b) + period / 2) % period - period / 2)
+
+
+def nearest(orbits, row):
+    """The orbit that stands for a row of the reference."""
+    same = [orbit for orbit in orbits if orbit.resonance == row["resonance"]]
+    return min(same, key=lambda orbit: abs(float(orbit.theta) - float(row["theta"])))
+
+
+def andrade(omega, maxwell_time=500, andrade_time=500, alpha=0.2):
+    creep = math.gamma(1 + alpha) * (1j * omega * andrade_time) ** -alpha
+    return 1 - 1j / (omega * maxwell_time) + creep
+
+
+def quality(compliance, rigidity_ratio):
+    def function(omega):
+        size = np.maximum(np.abs(omega), 1e-100)
+        return -np.sign(omega) * (1.5 / (1 + rigidity_ratio / compliance(size))).imag
+
+    return function
+
+
+def scipy_orbit(model, compliance, theta, spin, anomalies=(2 * np.pi,)):
+    """theta and spin at the mean anomalies, by DOP853 in short steps."""
+    summary = spinorbit.describe(model)
+    n, law = summary.mean_motion, quality(compliance, summary.rigidity_ratio)
+    k, j = (np.arange(first, last + 1) for first, last in (summary.triaxial, summary.tidal))
+    amplitudes = np.array([summary.hansen[i] for i in k]) * summary.zeta / n**2
+    weights = np.array([summary.hansen[i] for i in j]) ** 2 * summary.tidal_strength / n**2
+
+    def field(tau, state):
+        lead, gain = state
+        triaxial = -amplitudes @ np.sin(2 * (theta + spin * tau + lead) - k * tau)
+        return gain, triaxial + weights @ law(n * (j - 2 * spin - 2 * gain))
+
+    ends = np.array(anomalies)
+    options = {"rtol": 3e-14, "atol": 1e-18, "max_step": 0.02}
+    lead, gain = solve_ivp(field, (0, ends[-1]), [0, 0], "DOP853", ends, **options).y
+    return theta + spin * ends + lead, spin + gain
+
+
+def python(code, **options):
+    """Runs code in a fresh interpreter, and returns what it prints."""
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, timeout=600, **options
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def start(*arguments, **options):
+    command = [sys.executable, "-m", "spinorbit", *map(str, arguments)]
+    return subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
+    )
+
+
+def wait_until(condition, seconds=200):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)

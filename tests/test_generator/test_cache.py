@@ -1,0 +1,125 @@
+import json
+import os
+import pickle
+import shutil
+import signal
+from pathlib import Path
+
+import pytest
+from oracle import ROOT, python, start, wait_until
+
+import spinorbit
+from spinorbit.generator import cache
+from spinorbit.generator.catalogue import Law
+
+LAW = "--set", "tide.quality=k * omega", "--set", "tide.parameters.k=0.001"
+
+
+@pytest.fixture(autouse=True)
+def empty_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("SPINORBIT_CACHE_DIR", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+def finish(process):
+    out, err = process.communicate(timeout=300)
+    assert process.returncode == 0, err
+    return json.loads(out)
+
+
+def test_four_builds_at_once_compile_once(cli, monkeypatch, empty_cache):
+    builds = [start("build", "mercury", *LAW, "--json") for _ in range(4)]
+    assert sorted(finish(build)["cached"] for build in builds) == [False, True, True, True]
+    (log,) = empty_cache.glob("*/*/build.log")
+    assert "warning" not in log.read_text()
+
+    # New numbers need no compiler, and a damaged binary is never loaded.
+    with monkeypatch.context() as patch:
+        patch.setenv("CC", "no-such-compiler")
+        numbers = "--set", "tide.parameters.k=0.002", "--set", "eccentricity=0.1"
+        assert finish(start("build", "mercury", *LAW, *numbers, "--json"))["cached"]
+    (entry,) = cache.entries()
+    entry.binary.write_bytes(entry.binary.read_bytes()[:999])
+    assert not finish(start("build", "mercury", *LAW, "--json"))["cached"]
+
+    (empty_cache / "kernel_notes").mkdir()
+    assert "quality: k * omega" in cli("cache")[1]
+    assert cli("cache", "clear", "--json")[1]["removed"] == 1
+    assert cli("cache", "list", "--json")[1]["kernels"] == {}
+    assert (empty_cache / "kernel_notes").exists()
+
+
+def test_a_killed_build_does_not_block_the_next(empty_cache):
+    build = start("build", "mercury", *LAW, process_group=0)
+    wait_until(lambda: any(empty_cache.glob("*/*/build.log")))
+    os.killpg(build.pid, signal.SIGKILL)
+    build.communicate()
+    assert not finish(start("build", "mercury", *LAW, "--json"))["cached"]
+
+
+@pytest.mark.parametrize(
+    ("compiler", "complaint"), [("no-such-compiler", "cannot run"), ("false", "failed")]
+)
+def test_a_bad_compiler_leaves_a_log(cli, monkeypatch, compiler, complaint):
+    monkeypatch.setenv("CC", compiler)
+    status, _, err = cli("build", "mercury", "--set", "quality=omega / 977")
+    assert status == 1
+    assert complaint in err
+    assert err.count("\n") == 1
+    log = Path(err.split("Log: ")[1].strip())
+    assert compiler in log.read_text()
+    assert any(log.parent.glob("*.pyx"))
+    assert cli("build", "moon", "--json")[1]["cached"]
+
+
+def test_the_key_covers_what_the_binary_assumes(monkeypatch):
+    law = Law("custom", "quality", ("k",), "k * omega")
+    keys = {cache.module_name(law), cache.module_name(None)}
+    keys.add(cache.module_name(Law("custom", "quality", ("k",), "k * omega / 2")))
+    keys.add(cache.module_name(Law("custom", "compliance", ("k",), "k * omega")))
+    for target, name, value in [
+        (cache.platform, "machine", lambda: "another"),
+        (cache.compiler, "SUFFIX", ".another.so"),
+        (cache, "fingerprint", lambda: "another"),
+        (cache, "version", lambda _: "0"),
+        (os, "environ", {"CFLAGS": "-march=native"}),
+        (cache, "_processor", lambda: "another"),
+    ]:
+        monkeypatch.setattr(target, name, value)
+        keys.add(cache.module_name(law))
+    assert len(keys) == 10
+
+
+def test_a_pickled_model_builds_its_law_in_a_fresh_process(mercury, tmp_path, monkeypatch):
+    model = mercury.replace(quality="k * omega", parameters={"k": 0.25})
+    (tmp_path / "model.pickle").write_bytes(pickle.dumps(model))
+    monkeypatch.setenv("CFLAGS", "-ffast-math")
+    code = f"""
+import pickle, sys, spinorbit
+model = pickle.load(open({str(tmp_path / "model.pickle")!r}, "rb"))
+print(spinorbit.quality_function(model, 2.0), sys.float_info.min / 2 != 0)
+"""
+    assert python(code).split() == ["0.5", "True"]
+
+
+def test_emitted_source(cli, tmp_path):
+    assert cli("build", "mercury", "--emit", tmp_path / "source")[0] == 0
+    source = (tmp_path / "source/_law_andrade.pyx").read_text()
+    assert "operations a frequency" in source
+    assert "DiracDelta" not in source
+    assert (tmp_path / "source/lanes.h").exists()
+
+
+def test_an_edited_template_is_recompiled_and_verify_finds_its_wrong_coefficient(tmp_path):
+    shutil.copytree(Path(spinorbit.__file__).parent, tmp_path / "spinorbit")
+    for folder in ("generator", "templates"):
+        shutil.copytree(ROOT / folder, tmp_path / "spinorbit" / folder, dirs_exist_ok=True)
+    template = tmp_path / "spinorbit/templates/law.pyx.j2"
+    template.write_text(template.read_text().replace("values[i] = ", "values[i] = 1.0000001*"))
+    process = start("verify", "--resonance", "-1:1", "--digits", 16, "--json", cwd=tmp_path)
+    out, err = process.communicate(timeout=600)
+    assert "older than the generator" in err
+    assert process.returncode == 1
+    failed = {check["name"] for check in json.loads(out)["checks"] if not check["passed"]}
+    assert "tidal acceleration (relative)" in failed
+    assert "triaxial acceleration (relative)" not in failed

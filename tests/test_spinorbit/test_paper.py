@@ -1,0 +1,56 @@
+import csv
+import re
+
+import pytest
+from scipy import stats
+
+from spinorbit.paper import statistics
+from spinorbit.paper.comparison import DIFFERS, MATCHES, MISPRINT, Reproduction, compare
+from spinorbit.paper.results import Results
+from spinorbit.paper.tables import phases
+
+
+def test_the_whole_paper(cli, tmp_path):
+    status, result, _ = cli("reproduce", "--out", tmp_path, "--samples", 20, "--json")
+    assert result["differences"] == []
+    assert status == 0
+    page = (tmp_path / "index.html").read_text()
+    assert page.count('src="data:image/png') == len([*tmp_path.glob("*.png")]) == 11
+    assert not re.search(r'(src|href)="(?!data:|#)', page)
+    with (tmp_path / "table-2.csv").open(encoding="utf-8") as file:
+        misprints = {row["item"] for row in csv.DictReader(file) if row["status"] == MISPRINT}
+    assert {"γF at 2:1", "J at 2:1"} <= misprints
+
+
+def test_a_misprint_excuses_only_its_correction():
+    assert compare("x", "1.20", 1.209).status == MATCHES
+    assert compare("x", "1.20", 1.22).status == DIFFERS
+    assert compare("x", "1.20", 12.0, right="12.0").status == MISPRINT
+    assert compare("x", "1.20", 12.3, right="12.0").status == DIFFERS
+    assert compare("x", "1.20", None).status == DIFFERS
+
+
+def test_another_model_differs_and_exits_1(mercury, cli, monkeypatch, tmp_path):
+    section = phases(Results(mercury.replace(alpha=0.21), 1, 1))
+    differences = tuple(row for row in section.rows if row.status == DIFFERS)
+    assert len(differences) > 10
+    failed = Reproduction(False, tmp_path, {"Table 3": {DIFFERS: len(differences)}}, differences)
+    monkeypatch.setattr("spinorbit.reproduce", lambda *_, **__: failed)
+    assert cli("reproduce", "--out", tmp_path)[0] == 1
+
+
+def test_a_foreign_page_is_not_overwritten(cli, tmp_path):
+    (tmp_path / "index.html").write_text("mine")
+    assert cli("reproduce", "--out", tmp_path)[0] == 2
+    assert (tmp_path / "index.html").read_text() == "mine"
+
+
+def test_chi_squared_against_scipy():
+    first, second = {"a": 30, "b": 50, "c": 20}, {"a": 45, "b": 40, "c": 35}
+    expected = stats.chi2_contingency([[*first.values()], [*second.values()]])
+    assert statistics.against_counts([first], [second]).p == pytest.approx(expected.pvalue)
+    shares = {"a": 0.25, "b": 0.5, "c": 0.25}
+    assert statistics.against_shares([first], [shares]).p == pytest.approx(
+        stats.chisquare([30, 50, 20], [25, 50, 25]).pvalue
+    )
+    assert statistics.against_shares([{"a": 99, "z": 1}], [{"a": 1}]).p == 0
