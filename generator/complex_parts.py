@@ -1,16 +1,32 @@
 """Real and imaginary parts of a compliance, without the swell of ``as_real_imag``."""
 
 from functools import reduce
+from itertools import islice
 
 import sympy as sp
 
 from .errors import InputError
+from .formula import omega
 
 Parts = tuple[sp.Expr, sp.Expr]
 
 
+# Each nested complex quotient quadruples the tree.
+MAX_NODES = 5000
+
+
 def split(expression: sp.Expr) -> Parts:
     """(Re, Im) of ``expression``. Whatever holds no ``I`` is taken to be real."""
+    parts = _split(expression)
+    if next(islice(sp.preorder_traversal(parts[1]), MAX_NODES, None), None) is not None:
+        raise InputError(
+            f"the formula grows past the limit of {MAX_NODES} terms when its real and "
+            "imaginary parts are separated"
+        )
+    return parts
+
+
+def _split(expression: sp.Expr) -> Parts:
     if not expression.has(sp.I):
         return expression, sp.S.Zero
     if expression == sp.I:
@@ -44,6 +60,9 @@ def _polar(modulus: sp.Expr, argument: sp.Expr) -> Parts:
 def _modulus_and_argument(z: Parts) -> Parts:
     re, im = z
     if re == 0:
+        factor, rest = im.as_independent(omega, as_Add=False)
+        if rest.as_base_exp()[0] == omega:
+            return sp.Abs(factor) * rest, sp.sign(factor) * sp.pi / 2
         return sp.Abs(im), sp.sign(im) * sp.pi / 2
     if im == 0:
         return re, sp.S.Zero

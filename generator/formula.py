@@ -10,17 +10,17 @@ from sympy.printing.str import StrPrinter
 from . import syntax
 from .errors import InputError
 
-omega = sp.Symbol("omega", positive=True)
+# Not declared positive, though it is: SymPy would hunt for the roots of every sum in it.
+omega = sp.Symbol("omega", real=True)
 
 _MAX_POWER = 100
 _MAX_BITS = 8000
 _CONSTANTS = {"omega": omega, "I": sp.I, "pi": sp.pi}
 _HEADS: dict[str, Callable[..., sp.Expr]] = {
     **{name: getattr(sp, name, sp.Abs) for name in syntax.FUNCTIONS},
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
+    "+": sp.Add,
+    "*": sp.Mul,
+    "invert": lambda divisor: 1 / divisor,
     "**": operator.pow,
     "negate": operator.neg,
 }

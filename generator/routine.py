@@ -6,13 +6,10 @@ from dataclasses import dataclass
 import sympy as sp
 
 from .catalogue import Law
-from .errors import InputError
 from .formula import omega
 from .laws import quality, ratio_and_slope
 
 Assignment = tuple[sp.Symbol, sp.Expr]
-
-MAX_EXPANDED_NODES = 20_000
 
 
 @dataclass(frozen=True)
@@ -53,7 +50,6 @@ def analyse(
 def law_routine(law: Law) -> Routine:
     """g = K / omega and K' of a tidal law, for omega > 0."""
     function, symbols = quality(law)
-    _require_modest(function)
     # The prefix keeps a user's names apart from keywords, temporaries and library functions.
     safe = {symbol: sp.Symbol(f"p_{symbol.name}", **symbol.assumptions0) for symbol in symbols}
     outputs = ratio_and_slope(function.xreplace(safe))
@@ -75,16 +71,6 @@ def _common_subexpressions(expressions: list[sp.Expr]) -> tuple[list[Assignment]
 
     shared, reduced = sp.cse([hide(each) for each in expressions], sp.numbered_symbols("t"))
     return [(name, show(value)) for name, value in shared], [show(each) for each in reduced]
-
-
-def _require_modest(expression: sp.Expr) -> None:
-    """Splitting nested complex products doubles the tree at each level."""
-    for count, _ in enumerate(sp.preorder_traversal(expression)):
-        if count > MAX_EXPANDED_NODES:
-            raise InputError(
-                f"the formula grows past the limit of {MAX_EXPANDED_NODES} terms when its "
-                "real and imaginary parts are separated"
-            )
 
 
 def _hoist(

@@ -23,12 +23,18 @@ _TOKEN = re.compile(
     rf"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE](?P<exponent>[-+]?[0-9]+))?)"
     rf"|(?P<name>{NAME.pattern})|(?P<sign>\*\*|[-+*/^()]))"
 )
-_OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+# Each operator of a chain: the chain's head, and what it does to its right operand.
+_CHAINS: dict[type, tuple[str, str]] = {
+    ast.Add: ("+", ""),
+    ast.Sub: ("+", "negate"),
+    ast.Mult: ("*", ""),
+    ast.Div: ("*", "invert"),
+}
 
 
 @dataclass(frozen=True)
 class Call:
-    """An operator, ``"negate"`` or one of ``FUNCTIONS``, applied to its operands."""
+    """``+``, ``*``, ``**``, ``negate``, ``invert`` or one of ``FUNCTIONS``, on its operands."""
 
     head: str
     operands: tuple["Tree", ...]
@@ -92,8 +98,16 @@ def _convert(node: ast.expr, leaves: dict[str, Fraction | str], depth: int) -> T
     match node:
         case ast.Name(id=leaf):
             return leaves[leaf]
-        case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _OPERATORS:
-            return call(_OPERATORS[type(operator)], left, right)
+        case ast.BinOp(left=base, op=ast.Pow(), right=exponent):
+            return call("**", base, exponent)
+        case ast.BinOp(op=operator) if type(operator) in _CHAINS:
+            # Python nests a long sum to the left. Flattened, its length is no depth.
+            head, terms = _CHAINS[type(operator)][0], list[Tree]()
+            while isinstance(node, ast.BinOp) and _CHAINS.get(type(node.op), "-")[0] == head:
+                turn = _CHAINS[type(node.op)][1]
+                terms.append(call(turn or head, node.right))
+                node = node.left
+            return Call(head, (call(head, node), *reversed(terms)))
         case ast.UnaryOp(op=ast.USub(), operand=operand):
             return call("negate", operand)
         case ast.UnaryOp(op=ast.UAdd(), operand=operand):

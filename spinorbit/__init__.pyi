@@ -24,6 +24,8 @@ from .capture.theory import CaptureOdds as CaptureOdds
 from .capture.theory import CaptureSweep as CaptureSweep
 from .capture.theory import capture_odds as capture_odds
 from .capture.theory import capture_sweep as capture_sweep
+from .dynamics.building import Build as Build
+from .dynamics.building import build as build
 from .dynamics.period_map import poincare_jacobian as poincare_jacobian
 from .dynamics.period_map import poincare_map as poincare_map
 from .dynamics.trajectory import Trajectory as Trajectory
@@ -35,16 +37,14 @@ from .errors import ComputationError as ComputationError
 from .errors import InputError as InputError
 from .errors import SpinorbitError as SpinorbitError
 from .errors import ValidityWarning as ValidityWarning
-from .kernels.building import Build as Build
-from .kernels.building import build as build
 from .model.files import load_model as load_model
 from .model.files import presets as presets
 from .model.model import Model as Model
 from .paper.comparison import Reproduction as Reproduction
-from .paper.reproduction import reproduce as reproduce
 from .paper.verification import Verification as Verification
 from .paper.verification import verify as verify
 from .precise.period_map import precise_map as precise_map
+from .present.paper_page import reproduce as reproduce
 from .result import Result as Result
 
 __version__: str

@@ -7,7 +7,10 @@ import spinorbit
 
 from . import printed
 
-SPIN_DOWNS = {1.75: 0.0, 1.95: 0.0, 3.25: 1.7}  # the starting spin, and theta
+# The paper gives one starting phase. From theta = 0, a spin of 1.75 would begin inside the
+# weak second-order resonance 7:4, and linger there.
+THETA = 1.7
+SPINS = 1.75, 1.95, 3.25
 
 
 @dataclass
@@ -45,34 +48,31 @@ class Results:
 
     @cached_property
     def forcing(self) -> spinorbit.Bifurcation:
-        return spinorbit.bifurcation(self.model, "3:2", "forcing", (0, 1), 51)
+        return spinorbit.bifurcation(self.model, "3:2", "forcing", (0, 1), 26)
 
     @cached_property
     def dissipation(self) -> spinorbit.Bifurcation:
-        return spinorbit.bifurcation(self.model, "3:2", "dissipation", (1, 99), 50)
+        return spinorbit.bifurcation(self.model, "3:2", "dissipation", (1, 100), 34)
 
     @cached_property
     def spindowns(self) -> dict[float, spinorbit.SpinDown]:
-        return {
-            spin: spinorbit.spindown(self.model, spin, "3:2", theta)
-            for spin, theta in SPIN_DOWNS.items()
-        }
+        return {spin: spinorbit.spindown(self.model, spin, "3:2", THETA) for spin in SPINS}
 
     @cached_property
     def histories(self) -> dict[float, spinorbit.History]:
         """Whether a resonance on the way captures a history hangs on its last bits. So the
         phase is nudged until one reaches 3:2, as the paper's did."""
         found = {}
-        for spin, theta in SPIN_DOWNS.items():
+        for spin in SPINS:
             for attempt in range(20):
-                found[spin] = spinorbit.evolve(self.model, theta + attempt / 100, spin)
+                found[spin] = spinorbit.evolve(self.model, THETA + attempt / 100, spin)
                 if found[spin].resonance == "3:2":
                     break
         return found
 
     @cached_property
     def without_triaxiality(self) -> spinorbit.History:
-        return spinorbit.evolve(self.model.replace(triaxiality=0), 0, 1.75)
+        return spinorbit.evolve(self.model.replace(triaxiality=0), THETA, 1.75)
 
     @cached_property
     def odds(self) -> spinorbit.CaptureOdds:

@@ -81,6 +81,7 @@ def captures(results: Results) -> Section:
     rows = [
         Comparison(name, "", str(t), MATCHES if t.p > _LEAST_P else DIFFERS)
         for name, t in tests.items()
+        if t.freedom or t.value
     ]
     strips = zip(pairwise(odds.strip_edges), paper, odds.strips, survey.strip_counts, strict=True)
     for (low, high), theirs, theory, ours in strips:
@@ -109,7 +110,7 @@ def _slope_at_kink(model: spinorbit.Model, spin: float, mean_motion: float) -> f
 def text_figures(results: Results) -> Section:
     summary, torus, attractor = results.summary, results.torus, results.attractor
     n, fit = summary.mean_motion, next(iter(results.forcing.fits), None)
-    fitted = "the paper's fit reaches further from S₀, and takes S₀ as 0.134"
+    fitted = "a fit, whose last digits depend on how far from S₀ it reaches"
     rows = [
         compare("ζ", "0.09545", summary.zeta),
         compare("η", "0.03096", summary.eta),

@@ -107,7 +107,7 @@ def torus_iterate(result: TorusApproximation, ax: Axes) -> None:
 
 
 def secular_integral(result: TorusApproximation, ax: Axes) -> None:
-    a = np.linspace(-1.6, 1.6, 49) * result.a
+    a = np.linspace(-1.6, 1.6, 161) * result.a
     ax.axhline(0, color=GREY, linewidth=0.6)
     ax.plot(a, result.i2(a), color=BLUE)
     ax.plot([-result.a, result.a], [0, 0], "o", color=VERMILION, label=f"a = ±{result.a:.4g}")

@@ -6,8 +6,8 @@ from itertools import pairwise
 from ..analysis.history import History
 from ..analysis.orbits import PeriodicOrbit, PeriodicOrbits
 from ..analysis.summary import Summary
+from ..dynamics.building import Build
 from ..dynamics.trajectory import Trajectory
-from ..kernels.building import Build
 from ..result import Result
 from .layout import Report, Table, facts, figure, right_decimals
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 from oracle import ROOT, python, start, wait_until
-
-import spinorbit
 from spinorbit.generator import cache
 from spinorbit.generator.catalogue import Law
+
+import spinorbit
 
 LAW = "--set", "tide.quality=k * omega", "--set", "tide.parameters.k=0.001"
 

@@ -3,12 +3,12 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import sympy as sp
-
-from spinorbit import InputError
 from spinorbit.generator import complex_parts, formula, syntax
 from spinorbit.generator.catalogue import Law
 from spinorbit.generator.printer import VectorPrinter
 from spinorbit.generator.routine import law_routine
+
+from spinorbit import InputError
 
 omega = formula.omega
 

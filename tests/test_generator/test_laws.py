@@ -3,11 +3,11 @@ import numpy as np
 import pytest
 import sympy as sp
 from oracle import STEPS, andrade, angle_between, quality
+from spinorbit.generator import laws
 
 import spinorbit
 from spinorbit import InputError, ValidityWarning
 from spinorbit.dynamics.equation import equation_of
-from spinorbit.generator import laws
 from spinorbit.precise.checks import check_accelerations
 
 VOIGT = {"voigt_time": "3 yr", "voigt_compliance": 0.2}

@@ -1,8 +1,8 @@
 import sympy as sp
-
-import spinorbit
 from spinorbit.generator import picard, quadrature
 from spinorbit.generator.equation import amplitude, tau
+
+import spinorbit
 
 
 def test_the_iterates_solve_their_equations():

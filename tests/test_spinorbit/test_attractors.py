@@ -55,8 +55,8 @@ def test_the_quasi_periodic_iterates(mercury):
         result.orders[1].period_ratio,
     )
     for value, figure in zip(
-        ours, "0.353389 3.1742e-3 8.982e-3 1.780e-2 4.988e-4 1.084e-4 73.8250".split(), strict=True
-    ):  # noqa: SIM905
+        ours, ["0.353389", "3.1742e-3", "8.982e-3", "1.780e-2", "4.988e-4", "1.084e-4", "73.8250"], strict=True
+    ):
         assert abs(value - float(figure)) <= last_unit(figure) / 2
     assert result.period_ratio == pytest.approx(73.8898, abs=0.002)
     assert result.converged

@@ -5,11 +5,11 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..dynamics.equation import equation_of
 from ..errors import InputError
+from ..kernels import installed, obtain
 from ..model.model import Model
 from ..result import Result
-from . import installed, obtain
+from .equation import equation_of
 
 
 @dataclass(frozen=True, repr=False)

@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 import spinorbit
 
 from ..arguments import Floats
-from ..present.figures import panels
-from ..present.orbit_plots import libration
-from ..present.style import BLUE, GREY, SPIN, TIME, VERMILION, finish
+from ..paper import printed
+from ..paper.results import Results
 from ..resonance import harmonic_of
 from ..result import Result
-from . import printed
-from .results import Results
+from .figures import panels
+from .orbit_plots import libration
+from .style import BLUE, GREY, SPIN, TIME, VERMILION, finish
 
 
 def _grid(curves: dict[str, tuple[str, Floats, Floats]]) -> Figure:
@@ -75,7 +75,7 @@ def secular_integrals(results: Results) -> Figure:
     """I₁(C₀) has no zero but 0; I₂(a) has. Circles are I₂ as an average over time."""
     torus = results.torus
     figure, (left, right) = panels(2)
-    c0 = np.linspace(-0.03, 0.03, 241)
+    c0 = np.linspace(-0.03, 0.03, 801)
     left.axhline(0, color=GREY, linewidth=0.6)
     left.plot(c0, torus.i1(c0), color=BLUE)
     finish(left, "Without the fast libration", "$C_0$", "$I_1(C_0)$")
@@ -84,7 +84,7 @@ def secular_integrals(results: Results) -> Figure:
     times = np.linspace(0, 40 * 2 * np.pi / torus.slow_frequency, 100_003, endpoint=False)
     slow = np.cos(torus.slow_frequency * times)
     fast = torus.solution(times)[1] - torus.alpha * torus.slow_frequency * slow / (2 * n)
-    a = np.linspace(-1.5, 1.5, 13) * torus.a
+    a = np.linspace(-1.5, 1.5, 31) * torus.a
     means = [
         -np.mean(slow * spinorbit.tidal_acceleration(results.model, fast + x * slow / (2 * n)))
         / eta

@@ -1,0 +1,46 @@
+"""Wall time, processor time and memory of whole commands, start-up and tables included.
+
+With arguments, only the commands that hold one of them are run.
+"""
+
+import os
+import shlex
+import subprocess
+import sys
+import tempfile
+import time
+
+SURVEY = "capture mercury --spin-range 0 4.5 --method direct --threads 1 --samples"
+COMMANDS = [
+    "--help",
+    "orbits mercury",
+    "evolve mercury --theta 0 --spin 1.95",
+    "attractor mercury --resonance 3:2",
+    "bifurcation mercury --resonance 3:2 --parameter forcing --range 0 1",
+    "capture mercury --spin-range 0 4.5 --strips 9",
+    "build mercury --set 'compliance=1 + (I * omega)**(-1/3) - I / omega'",
+    "orbits mercury --digits 24",
+    "verify",
+    f"{SURVEY} 200",
+    f"{SURVEY} 2000",
+    "reproduce --out paper",
+]
+
+print("| command | wall, s | processor, s | memory, MB |\n| --- | --- | --- | --- |")
+for command in COMMANDS:
+    if sys.argv[1:] and not any(word in command for word in sys.argv[1:]):
+        continue
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        process = subprocess.Popen(
+            [sys.executable, "-m", "spinorbit", *shlex.split(command)],
+            stdout=subprocess.DEVNULL,
+            cwd=folder,
+            env=os.environ | {"SPINORBIT_CACHE_DIR": folder},
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        wall = time.perf_counter() - began
+    if status:
+        sys.exit(f"{command} failed")
+    processor, memory = usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    print(f"| `{command}` | {wall:.3g} | {processor:.3g} | {memory:.0f} |", flush=True)

@@ -1,0 +1,116 @@
+"""The period map of an Andrade model in three general solvers, each at a tolerance of 1e-13.
+
+Every function returns ``step(theta, spin, orbits)``, for arrays of starts at pericentre.
+"""
+
+import math
+
+import CyRK
+import heyoka
+import numba
+import numpy as np
+from scipy.integrate import solve_ivp
+
+import spinorbit
+
+TOLERANCE = 1e-13
+TWO_PI = 2 * math.pi
+ALPHA, TIME = 0.2, 500.0  # Mercury's
+
+
+def acceleration(model, sin, magnitude):
+    """The paper's right-hand side. ``magnitude(k, omega)`` gives |omega| and its sign."""
+    summary = spinorbit.describe(model)
+    n, ratio = summary.mean_motion, summary.rigidity_ratio
+    triaxial, tidal = (range(first, last + 1) for first, last in (summary.triaxial, summary.tidal))
+    amplitudes = tuple((k, summary.zeta / n**2 * summary.hansen[k]) for k in triaxial if k)
+    weights = tuple((k, summary.eta / n**2 * summary.hansen[k] ** 2) for k in tidal)
+    creep = TIME**-ALPHA * math.gamma(1 + ALPHA)
+    in_phase, lagging = creep * math.cos(ALPHA * math.pi / 2), creep * math.sin(ALPHA * math.pi / 2)
+
+    def function(tau, theta, spin):
+        total = 0.0
+        for k, amplitude in amplitudes:
+            total -= amplitude * sin(2 * theta - k * tau)
+        for k, weight in weights:
+            omega, sign = magnitude(k, n * (k - 2 * spin))
+            power = omega ** (1 - ALPHA)
+            real, imaginary = (1 + ratio) * omega + in_phase * power, 1 / TIME + lagging * power
+            total += sign * weight * imaginary * omega / (real * real + imaginary * imaginary)
+        return total
+
+    return function
+
+
+def _absolute(_, omega):
+    return abs(omega), math.copysign(1.0, omega)
+
+
+def with_heyoka(model, batch):
+    """For spins between 3:2 and 2:1, where the signs of the tidal frequencies are known."""
+    theta, spin = heyoka.make_vars("theta", "spin")
+    rate = acceleration(model, heyoka.sin, lambda k, w: (w, 1.0) if k > 3 else (-w, -1.0))
+    system = [(theta, spin), (spin, rate(heyoka.time, theta, spin))]
+    width = heyoka.recommended_simd_size() if batch else 1
+    if batch:
+        solver = heyoka.taylor_adaptive_batch(system, np.full((2, width), 1.7), tol=TOLERANCE)
+    else:
+        solver = heyoka.taylor_adaptive(system, [1.7, 1.7], tol=TOLERANCE)
+
+    def step(theta, spin, orbits):
+        """A hundred orbits a call, so that it spends no time in Python."""
+        states = np.array([theta, spin])
+        for first in range(0, len(theta), width):
+            part = states[:, first : first + width]
+            solver.state[:] = part.reshape(solver.state.shape)
+            if batch:
+                solver.set_time(0.0)
+            else:
+                solver.time = 0.0
+            for done in range(0, orbits, 100):
+                solver.propagate_for(TWO_PI * min(100, orbits - done))
+                solver.state[0] %= TWO_PI
+            part[:] = solver.state.reshape(part.shape)
+        return states
+
+    return step
+
+
+def with_cyrk(model):
+    rate = numba.njit(acceleration(model, math.sin, numba.njit(_absolute)))
+
+    def field(derivative, tau, state, _):
+        derivative[0], derivative[1] = state[1], rate(tau, state[0], state[1])
+
+    callback, solve = CyRK.cyjit(field), CyRK.nbsolve2_ivp
+
+    @numba.njit
+    def run(address, state, orbits):
+        for _ in range(orbits):
+            result = solve(address, (0.0, TWO_PI), state, "DOP853", rtol=TOLERANCE, atol=TOLERANCE)
+            state = result.y[:, -1].copy()
+            result.free()
+            state[0] %= TWO_PI
+        return state
+
+    return lambda theta, spin, orbits: np.transpose(
+        [run(callback.address, np.array(start), orbits) for start in zip(theta, spin, strict=True)]
+    )
+
+
+def with_scipy(model):
+    rate = acceleration(model, math.sin, _absolute)
+
+    def field(tau, state):
+        theta, spin = state.tolist()
+        return spin, rate(tau, theta, spin)
+
+    def run(state, orbits):
+        for _ in range(orbits):
+            path = solve_ivp(field, (0, TWO_PI), state, "DOP853", rtol=TOLERANCE, atol=TOLERANCE)
+            state = path.y[0, -1] % TWO_PI, path.y[1, -1]
+        return state
+
+    return lambda theta, spin, orbits: np.transpose(
+        [run(start, orbits) for start in zip(theta, spin, strict=True)]
+    )

@@ -1,0 +1,82 @@
+"""spinorbit's period map beside general solvers, on one core. Run by `make benchmark`.
+
+The two sides of a ratio are timed in turn, round after round, and the median ratio is given.
+The error is the largest in one orbit, against arbitrary precision.
+"""
+
+import os
+import statistics
+import time
+from functools import partial
+
+import numpy as np
+import peers
+
+import spinorbit
+from spinorbit.dynamics.equation import instruction_set
+
+ROUNDS = 9
+mercury = spinorbit.load_model("mercury")
+
+
+def ours(theta, spin, orbits, threads=1):
+    return spinorbit.poincare_map(mercury, theta, spin, orbits, threads=threads)
+
+
+def cost(step, states, count, orbits):
+    """Seconds an orbit."""
+    began = time.perf_counter()
+    step(*states[:, :count], orbits)
+    return (time.perf_counter() - began) / (count * orbits)
+
+
+def error(step, states):
+    exact = np.array([spinorbit.precise_map(mercury, *s, 17) for s in states[:, :8].T], float).T
+    theta, spin = np.array(step(*states[:, :8], 1)) - exact
+    return f"{np.abs(np.sin(theta)).max():.0e}, {np.abs(spin).max():.0e}"
+
+
+def compare(work, name, peer, states, peer_size, our_size):
+    errors = error(peer, states), error(ours, states)
+    cost(ours, states, *our_size)
+    pairs = [(cost(peer, states, *peer_size), cost(ours, states, *our_size)) for _ in range(ROUNDS)]
+    theirs, mine = (statistics.median(side) * 1e6 for side in zip(*pairs, strict=True))
+    ratio = statistics.median(a / b for a, b in pairs)
+    print(
+        f"| {work} | {name} | {theirs:.3g} | {mine:.3g} | {ratio:.0f}× | {errors[0]} | {errors[1]} |"
+    )
+
+
+def main():
+    free = np.random.default_rng(0).uniform([0, 1.6], [2 * np.pi, 1.9], (1024, 2)).T
+    spinorbit.describe(mercury)
+    building = cost(ours, free, 1024, 1) * 1024
+    torus = spinorbit.attractor(mercury, "3:2").section[::64].T
+    print(f"{instruction_set()}; the table for spins 1.6 to 1.9 takes {building * 1e3:.0f} ms\n")
+
+    print(
+        "| work | peer | peer, µs an orbit | spinorbit | ratio | peer's error in θ, spin | ours |"
+    )
+    print("| --- " * 7 + "|")
+    many, one, kink = "many trajectories", "one trajectory", "on the 3:2 attractor"
+    compare(
+        many, "heyoka, batch", peers.with_heyoka(mercury, True), free, (16, 500), (1024, 20_000)
+    )
+    compare(
+        one, "heyoka, scalar", peers.with_heyoka(mercury, False), free, (1, 3000), (1, 2_000_000)
+    )
+    compare(kink, "CyRK DOP853", peers.with_cyrk(mercury), torus, (1, 370), (1, 3700))
+    compare(many, "SciPy DOP853", peers.with_scipy(mercury), free, (4, 4), (1024, 20_000))
+    compare(kink, "SciPy DOP853", peers.with_scipy(mercury), torus, (8, 2), (1, 3700))
+
+    both = partial(ours, threads=2)
+    gains = [cost(ours, free, 1024, 50_000) / cost(both, free, 1024, 50_000) for _ in range(ROUNDS)]
+    print(f"\ntwo threads over one: {statistics.median(gains):.2f}")
+    for name in spinorbit.kernels.core.instruction_sets():
+        os.environ["SPINORBIT_SIMD"] = name
+        each = statistics.median(cost(ours, free, 1024, 5000) for _ in range(ROUNDS))
+        print(f"{name}: {each * 1e9:.1f} ns an orbit")
+
+
+if __name__ == "__main__":
+    main()
