@@ -55,7 +55,9 @@ def scipy_orbit(model, compliance, theta, spin, anomalies=(2 * np.pi,)):
         return gain, triaxial + weights @ law(n * (j - 2 * spin - 2 * gain))
 
     ends = np.array(anomalies)
-    options = {"rtol": 3e-14, "atol": 1e-18, "max_step": 0.02}
+    # Strong forcing sweeps the spin through a kink so fast that a longer step can miss it.
+    step = 0.02 if np.abs(amplitudes).max() < 0.01 else 0.001
+    options = {"rtol": 3e-14, "atol": 1e-18, "max_step": step}
     lead, gain = solve_ivp(field, (0, ends[-1]), [0, 0], "DOP853", ends, **options).y
     return theta + spin * ends + lead, spin + gain
 

@@ -22,7 +22,7 @@ Shares = dict[str, float]
 
 MAX_STRIPS = 1000
 _THETA = np.pi * (np.arange(512) + 0.5) / 512
-_TOO_FAST = 0.1  # the tide on a separatrix over the resonance's amplitude
+_TOO_FAST = 0.05  # the tide on a separatrix over the resonance's amplitude
 _MATTERS = 0.005
 
 

@@ -106,15 +106,25 @@ def _fit(
     """The cell if it holds, and whether halving might help: it cannot shorten the series in
     the angle."""
     centre, radius = (low + high) / 2, (high - low) / 2
-    spin = np.repeat(centre + radius * np.cos(_NODE_ANGLES), _ANGLES)
-    theta = np.pi * ((np.tile(np.arange(_ANGLES) / _ANGLES, _TERMS) - stride * spin % 1) % 1)
     negligible = stride * TOLERANCE / 4
-    try:
-        waves = np.fft.rfft(sample(theta, spin).reshape(_TERMS, _ANGLES, 2), axis=1) * 2 / _ANGLES
+
+    def harmonics(nodes: Floats) -> np.ndarray:
+        spin = np.repeat(centre + radius * np.cos(nodes), _ANGLES)
+        turns = np.tile(np.arange(_ANGLES) / _ANGLES, len(nodes)) - stride * spin % 1
+        increments = sample(np.pi * (turns % 1), spin).reshape(-1, _ANGLES, 2)
+        waves = np.fft.rfft(increments, axis=1) * 2 / _ANGLES
         waves[:, 0] /= 2
-        resolved = (np.abs(waves[:, _ROWS:]) < negligible).all(axis=(1, 2))
+        return waves
+
+    try:
+        # One end is the nearest to a kink and the other the farthest, so they decide most cells.
+        ends = harmonics(_NODE_ANGLES[[0, -1]])
+        resolved = (np.abs(ends[:, _ROWS:]) < negligible).all(axis=(1, 2))
+        if not resolved.all():
+            return None, bool(resolved.any())
+        waves = np.concatenate([ends[:1], harmonics(_NODE_ANGLES[1:-1]), ends[1:]])
         series = np.einsum("mi,ihj->hmj", _TO_CHEBYSHEV, waves[:, :_ROWS])
-        if resolved.all() and (np.abs(series[:, -1]) < negligible).all():
+        if all((np.abs(tail) < negligible).all() for tail in (waves[:, _ROWS:], series[:, -1])):
             coefficients = _coefficients(series, negligible, stride)
             coefficients[0, 0, 0] += _free_turn(centre, stride)
             coefficients[0, 1, 0] += 2 * np.pi * stride * radius
@@ -123,7 +133,7 @@ def _fit(
                 return cell, True
     except kernels.core.Failure:
         return None, False
-    return None, bool(resolved.any())
+    return None, True
 
 
 def _free_turn(spin: Floats | float, orbits: int) -> Floats:

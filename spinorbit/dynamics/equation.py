@@ -71,7 +71,7 @@ class Equation:
             mean_motion,
             law.kernel,
             law.constants,
-            law.least,
+            law.least_in_steps,
         )
         self.map_table = cells.map_table(self._field)
         self.history_table = cells.history_table(self._field, amplitudes, self.map_table)

@@ -12,6 +12,7 @@ from ..model.model import Model
 
 # g = K / omega is evaluated no nearer to zero than one of these, in rad/yr.
 _FLOORS = (1e-100, 1e-70, 1e-50, 1e-35, 1e-25, 1e-18, 1e-12)
+_UNRESOLVED = 1e-18
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,13 @@ class TidalLaw:
     def __call__(self, frequencies: Floats) -> Floats:
         """Rows K and K'."""
         return kernels.core.quality(self.kernel, self.constants, self.least, frequencies)
+
+    @property
+    def least_in_steps(self) -> float:
+        """The floor for the integrator. An unbounded slope is capped where no spin resolves it,
+        or Newton's method would take a spin that lands on the kink for one held there."""
+        at_floor, resolved = np.abs(self(np.array([self.least, _UNRESOLVED]))[1])
+        return max(self.least, _UNRESOLVED) if at_floor > 2 * resolved else self.least
 
 
 def tidal_law(model: Model) -> TidalLaw:

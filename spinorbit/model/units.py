@@ -19,6 +19,20 @@ _NUMBER = re.compile(
 )
 _UNIT = re.compile(r"(?:[^\W\d]|[ */()]|\^-?[0-9](?![ )]*\^)|1(?= */))*")
 _TYPOGRAPHY = str.maketrans({"−": "-", "·": "*", "²": "^2", "³": "^3", "\xa0": " ", "°": "deg"})
+# Pint's answers for the commonest units. Importing it, and SciPy with it, would triple the
+# start-up of most commands.
+COMMON = {
+    "m": (Fraction(1), 0, 0, 1, 0, 0),
+    "km": (Fraction(1000), 0, 0, 1, 0, 0),
+    "kg": (Fraction(1), 0, 1, 0, 0, 0),
+    "s": (Fraction(1), 0, 0, 0, 1, 0),
+    "h": (Fraction(3600), 0, 0, 0, 1, 0),
+    "day": (Fraction(86400), 0, 0, 0, 1, 0),
+    "yr": (Fraction(1), 0, 0, 0, 0, 1),
+    "rad/yr": (Fraction(1), 0, 0, 0, 0, -1),
+    "GPa": (Fraction(10**9), 0, 1, -1, -2, 0),
+    "m^3 / (kg s^2)": (Fraction(1), 0, -1, 3, -2, 0),
+}
 _MAX_LENGTH = 400
 _MAX_EXPONENT = 300
 
@@ -82,7 +96,7 @@ def parse(key: str, text: str) -> Exact:
     if not unit:
         return Exact(number)
     try:
-        size, *powers = _unit(unit)
+        size, *powers = COMMON.get(unit) or resolve(unit)
     except ValueError:
         raise InputError(
             f"{key} has a unit that is not known: {unit!r}. Units are case-sensitive and have "
@@ -92,7 +106,8 @@ def parse(key: str, text: str) -> Exact:
 
 
 @lru_cache(maxsize=256)
-def _unit(text: str) -> tuple[Fraction, int, int, int, int, int]:
+def resolve(text: str) -> tuple[Fraction, int, int, int, int, int]:
+    """A unit's size, then its powers of pi, kg, m, s and yr."""
     text = re.sub(
         r"(?i)\b(earth|solar|sun|jupiter) (mass|radi)\w*",
         lambda m: (

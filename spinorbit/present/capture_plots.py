@@ -10,7 +10,7 @@ from ..analysis.spindown import SpinDown
 from ..capture.survey import Survey
 from ..capture.theory import CaptureOdds, CaptureSweep
 from ..resonance import harmonic_of
-from .long_reports import theory_beside
+from .capture_reports import theory_beside
 from .style import BLUE, GREEN, GREY, SPIN, TIME, VERMILION, finish, series
 
 _VISIBLE = 1e-3

@@ -1,5 +1,6 @@
 """What each result says in print."""
 
+import importlib
 from functools import singledispatch
 from itertools import pairwise
 
@@ -13,9 +14,10 @@ from .layout import Report, Table, facts, figure, right_decimals
 
 
 def report(result: Result) -> Report:
-    # The other reports' results need SciPy, which the commonest commands can do without.
-    if type(result) not in compose.registry:
-        from . import long_reports  # noqa: F401
+    # Loaded only as far as needed: the later ones bring SciPy with them.
+    for family in ("capture", "paper", "torus"):
+        if type(result) not in compose.registry:
+            importlib.import_module(f".{family}_reports", __package__)
     return compose(result)
 
 

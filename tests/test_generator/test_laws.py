@@ -105,6 +105,8 @@ def test_rationals_are_not_integer_divisions(mercury):
         exact = spinorbit.precise_map(model, 0.4, spin, 15)
         assert angle_between(theta, float(exact[0])) < 1e-12
         assert after == pytest.approx(float(exact[1]), abs=1e-13)
+    on_it, beside = spinorbit.poincare_map(model, 0.4, [1.5, 1.5 + 1e-15])[1]
+    assert on_it == pytest.approx(beside, abs=1e-14)
     with pytest.warns(ValidityWarning, match="too steep at zero"):
         spinorbit.poincare_jacobian(model, 0.4, 1.50002)
 
@@ -123,7 +125,8 @@ def test_names_that_clash_with_code(mercury):
 
 def test_the_inline_functions_and_those_of_libm(mercury):
     model = mercury.replace(
-        quality="tanh(omega) * (exp(-omega) + log(2 + omega) + abs(sin(omega)) + atan(omega) + erf(omega))"
+        quality="tanh(omega) * (exp(-omega) + log(2 + omega)"
+        " + abs(sin(omega)) + atan(omega) + erf(omega))"
     )
     w = np.geomspace(1e-9, 2e3, 300)
     erf = np.array([float(mpmath.erf(x)) for x in w])

@@ -54,9 +54,8 @@ def test_the_quasi_periodic_iterates(mercury):
         result.mu,
         result.orders[1].period_ratio,
     )
-    for value, figure in zip(
-        ours, ["0.353389", "3.1742e-3", "8.982e-3", "1.780e-2", "4.988e-4", "1.084e-4", "73.8250"], strict=True
-    ):
+    figures = "0.353389", "3.1742e-3", "8.982e-3", "1.780e-2", "4.988e-4", "1.084e-4", "73.8250"
+    for value, figure in zip(ours, figures, strict=True):
         assert abs(value - float(figure)) <= last_unit(figure) / 2
     assert result.period_ratio == pytest.approx(73.8898, abs=0.002)
     assert result.converged
@@ -129,7 +128,7 @@ def test_a_fold_is_where_the_tide_balances_the_torque(mercury):
             spinorbit.bifurcation(mercury, "3:2", parameter, ends)
 
 
-@pytest.mark.parametrize("changes", [{"eccentricity": 0.18}, {"law": "maxwell"}])
+@pytest.mark.parametrize("changes", [{"eccentricity": 0.23}, {"law": "maxwell"}])
 def test_changed_models_against_a_long_integration(mercury, changes):
     model = mercury.replace(**changes)
     centre = spinorbit.periodic_orbits(model, "3:2")[0]

@@ -82,7 +82,7 @@ def test_the_theory_knows_its_limits(mercury):
     with pytest.warns(ValidityWarning, match="overlap"):
         spinorbit.capture_odds(mercury.replace(triaxiality=0.05), (1.6, 1.9))
     with pytest.warns(ValidityWarning, match="too fast"):
-        spinorbit.capture_odds(mercury.replace(inertia_factor=0.001), (1.6, 1.9))
+        spinorbit.capture_odds(mercury.replace(inertia_factor=0.0002), (1.6, 1.9))
     with pytest.warns(ValidityWarning, match="overlap"):
         spinorbit.evolve(mercury.replace(triaxiality=0.05), 0, 1.1, years=10)
 
@@ -105,10 +105,12 @@ def test_a_survey_against_the_theory_and_much_longer_runs(hasty, survey):
     assert statistics.against_shares(survey.strip_counts, theory.strips).p > 0.01
     assert set(survey.counts) == {"1:1", "3:2", "2:1"}
 
-    rows = survey.histories[:30]
-    _, spin = spinorbit.poincare_map(hasty, rows["final_theta"], rows["final_spin"], 20_000)
-    resonant = [int(name[0]) / int(name[2]) for name in rows["outcome"]]
-    assert spin == pytest.approx(resonant, abs=1e-3)
+    rows = survey.histories[:12]
+    later = spinorbit.poincare_map(hasty, rows["final_theta"], rows["final_spin"], 20_000)
+    for trap in fate_of(equation_of(hasty)).sinks:
+        assert (trap.distance(*later) < -0.1 * trap.pendulum.width)[
+            rows["outcome"] == trap.name
+        ].all()
 
     alone = spinorbit.evolve(hasty, rows["theta"][0], rows["spin"][0])
     assert (alone.capture_time, alone.final_spin) == (

@@ -20,13 +20,13 @@ COMMANDS = {
     "approximate mercury --resonance 3:2 --order 3": "theta spin",
     "attractor mercury --resonance 1:1": "kind period_ratio",
     "attractor mercury --resonance -1:2": "kind period_ratio",
-    "bifurcation mercury --resonance 1:1 --parameter maxwell_time --range 100 500 --points 3": "hopf",
+    "bifurcation mercury --resonance 1:1 --parameter maxwell_time --range 9 99 --points 3": "hopf",
     "bifurcation mercury --resonance -1:1 --parameter lambda --range 5 6 --points 2": "hopf",
     "spindown mercury --spin 1.55 --to 3:2": "time linear_estimate",
     "spindown mercury --spin 1.55 --to 2:1": "time linear_estimate",
     "capture mercury --spin-range -1 2 --strips 3": "probabilities strips",
     "capture mercury --spin-range 1.6 1.9 --sweep eccentricity 0.1 0.2 --points 2": "probabilities",
-    "capture mercury --spin-range 1.5 1.51 --strips 9 --method direct --samples 4": "probabilities strips counts",
+    "capture mercury --spin-range 1.5 1.51 --strips 9 --method direct --samples 4": "strips counts",
 }
 
 

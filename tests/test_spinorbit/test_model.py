@@ -10,6 +10,7 @@ import pytest
 
 import spinorbit
 from spinorbit import InputError
+from spinorbit.model import units
 from spinorbit.model.constants import constants_of
 from spinorbit.model.files import from_text, preset_text
 from spinorbit.model.hansen import hansen
@@ -126,6 +127,10 @@ def test_files_as_people_save_them(mercury, tmp_path, data):
 )
 def test_other_units_give_the_same_model(mercury, change):
     assert mercury.replace(**change) == mercury
+
+
+def test_the_common_units_are_pints():
+    assert {unit: units.resolve(unit) for unit in units.COMMON} == units.COMMON
 
 
 def test_alternatives_and_astronomers_units(mercury):

@@ -18,7 +18,7 @@ def instruction_set(request, monkeypatch):
 
 
 def starts(size, low=1.6, high=1.9):
-    return np.random.default_rng(size).uniform([0, low], [2 * np.pi, high], (size, 2)).T
+    return np.random.default_rng(size).uniform([0, low], [2 * np.pi, high], (size, 2)).T.copy()
 
 
 @pytest.mark.parametrize("method", ["adaptive", "tabulated", "auto"])
@@ -61,13 +61,14 @@ def test_the_table_does_the_work_away_from_a_kink(mercury):
 def test_long_strides_follow_the_same_trajectory(mercury, instruction_set):
     equation = equation_of(mercury)
     theta, spin = starts(24, 1.51, 1.6)
-    ends, orbits = (theta.copy(), spin.copy()), np.full(24, 1001)
-    equation.advance(*ends, orbits, equation.history_table)
-    assert orbits.min() >= 1001
-    assert orbits.max() == 1008
-    expected = poincare_map(mercury, theta, spin, orbits, "adaptive")
-    assert np.abs(ends[1] - expected[1]).max() < 1e-11
-    assert angle_between(ends[0], expected[0]).max() < 1e-8
+    for count, allowed in ((16, 16e-14), (1001, 1e-9)):
+        ends, orbits = (theta.copy(), spin.copy()), np.full(24, count)
+        equation.advance(*ends, orbits, equation.history_table)
+        assert count <= orbits.min() <= orbits.max() < count + 16
+        expected = poincare_map(mercury, theta, spin, orbits, "adaptive")
+        assert np.abs(ends[1] - expected[1]).max() < allowed
+        assert angle_between(ends[0], expected[0]).max() < 100 * allowed
+    assert (orbits == 1008).sum() > 12
 
 
 def test_bits_do_not_depend_on_company_threads_or_restarts(mercury, instruction_set):

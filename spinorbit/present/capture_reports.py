@@ -1,0 +1,121 @@
+"""Reports of spin-down and capture."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+from ..analysis.spindown import SpinDown
+from ..capture.survey import Survey
+from ..capture.theory import CaptureOdds, CaptureSweep, capture_odds, ordered
+from ..errors import InputError, ValidityWarning
+from .layout import Report, Table, facts, figure
+from .reports import compose
+
+
+@compose.register
+def _(result: SpinDown) -> Report:
+    times = facts(
+        ("by quadrature", figure(result.time, 4, "yr")),
+        ("linear estimate", figure(result.linear_estimate, 4, "yr")),
+        ("a", figure(result.a, 4, "rad/yr^2")),
+        ("b", figure(result.b, 4, "/yr")),
+        ("chance of getting there", figure(result.chance_of_arrival, 3)),
+    )
+    chances = [(name, figure(chance, 3)) for name, chance in result.on_the_way.items()]
+    return Report(
+        f"{result.model.name} from spin {result.spin:g} to {result.target}",
+        [times, Table(("resonance", "chance of capture"), chances, "On the way")],
+        [f"{result.target} cannot be reached: {result.reason}."] if result.reason else [],
+    )
+
+
+def _by_strip(
+    edges: Sequence[float], names: Sequence[str], cell: Callable[[int, str], str]
+) -> Table:
+    strips = enumerate(pairwise(edges)) if len(edges) > 2 else ()
+    rows = [[f"({a:.4g}, {b:.4g}]", *(cell(i, name) for name in names)] for i, (a, b) in strips]
+    return Table(("starting spin", *names), rows, "By strip")
+
+
+def _range(edges: Sequence[float]) -> str:
+    return f"spins in ({edges[0]:g}, {edges[-1]:g}]"
+
+
+@compose.register
+def _(result: CaptureOdds) -> Report:
+    shares = [(name, f"{share:.4f}") for name, share in result.probabilities.items()]
+    crossings = [
+        (name, figure(c.half_width, 4), figure(c.from_above, 3), figure(c.from_below, 3))
+        for name, c in result.crossings.items()
+    ]
+    notes = [f"Barriers, which nothing crosses: {', '.join(result.barriers) or 'none'}."]
+    notes += [
+        f"The drift has {'a stable' if z.stable else 'an unstable'} zero at spin {z.spin:.5g}."
+        for z in result.torque_zeros
+    ]
+    return Report(
+        f"Where {result.model.name} ends up from {_range(result.strip_edges)}, by theory",
+        [
+            Table(("outcome", "share"), shares),
+            _by_strip(
+                result.strip_edges,
+                [*result.probabilities],
+                lambda i, n: f"{result.strips[i][n]:.4f}",
+            ),
+            Table(
+                ("resonance", "half width", "from above", "from below"),
+                crossings,
+                "Chance on crossing",
+            ),
+        ],
+        notes,
+    )
+
+
+@compose.register
+def _(result: CaptureSweep) -> Report:
+    columns = zip(result.values, *result.probabilities.values(), strict=True)
+    rows = [[figure(value), *(f"{share:.4f}" for share in shares)] for value, *shares in columns]
+    header = f"{result.parameter} {result.unit}".strip(), *result.probabilities
+    return Report(f"Where {result.model.name} ends up, by theory", [Table(header, rows)])
+
+
+def theory_beside(survey: Survey) -> tuple[dict[str, float], list[str]]:
+    """The theory's shares for a survey's starts, and what it warns of."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ValidityWarning)
+        try:
+            odds = capture_odds(survey.model, (survey.strip_edges[0], survey.strip_edges[-1]))
+        except InputError:
+            return {}, []
+    return odds.probabilities, [f"Of the theory: {warning.message}." for warning in caught]
+
+
+@compose.register
+def _(result: Survey) -> Report:
+    theory, notes = theory_beside(result)
+    rows = [
+        (
+            name,
+            str(result.counts.get(name, 0)),
+            f"{result.probabilities.get(name, 0):.4f}",
+            "{:.4f} to {:.4f}".format(*result.intervals[name]) if name in result.counts else "-",
+            f"{theory[name]:.4f}" if name in theory else "-",
+        )
+        for name in ordered({*result.counts, *(name for name in theory if theory[name] > 5e-5)})
+    ]
+    if undecided := result.counts.get("undecided"):
+        notes.append(
+            f"{undecided} histories were still free at the limit of {result.years:.3g} yr."
+        )
+    return Report(
+        f"{result.samples} histories of {result.model.name} from {_range(result.strip_edges)}, "
+        f"seed {result.seed}",
+        [
+            Table(("outcome", "count", "share", "95% interval", "theory"), rows),
+            _by_strip(
+                result.strip_edges, [*result.counts], lambda i, n: str(result.strip_counts[i][n])
+            ),
+        ],
+        notes,
+    )
