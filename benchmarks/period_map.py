@@ -42,9 +42,8 @@ def compare(work, name, peer, states, peer_size, our_size):
     pairs = [(cost(peer, states, *peer_size), cost(ours, states, *our_size)) for _ in range(ROUNDS)]
     theirs, mine = (statistics.median(side) * 1e6 for side in zip(*pairs, strict=True))
     ratio = statistics.median(a / b for a, b in pairs)
-    print(
-        f"| {work} | {name} | {theirs:.3g} | {mine:.3g} | {ratio:.0f}× | {errors[0]} | {errors[1]} |"
-    )
+    cells = work, name, f"{theirs:.3g}", f"{mine:.3g}", f"{ratio:.0f}×", *errors
+    print("|", " | ".join(cells), "|")
 
 
 def main():

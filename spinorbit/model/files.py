@@ -9,7 +9,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from .keys import suggestion
 from .model import Model, from_document
 
@@ -56,7 +56,7 @@ def load_model(source: str | os.PathLike[str] | Mapping[str, Any]) -> Model:
 
 
 def from_text(text: str, name: str) -> Model:
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
     try:
         document = tomllib.loads(text, parse_float=Decimal)
     except (ValueError, RecursionError) as error:
@@ -77,9 +77,15 @@ def _decode(data: bytes) -> str:
         encodings = ["utf-8-sig", "cp1252"]
     for encoding in encodings:
         try:
-            return data.decode(encoding)
+            text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
+        if encoding == "cp1252":
+            warn(
+                "the model file is not UTF-8, and is read as Windows-1252: its name may look wrong",
+                UserWarning,
+            )
+        return text
     raise InputError("the file is not text in UTF-8 or UTF-16")
 
 

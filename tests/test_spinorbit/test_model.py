@@ -100,7 +100,7 @@ def test_odd_names_and_custom_laws_round_trip(mercury):
         TEXT.encode("utf-16-be"),
         TEXT.replace("\n", "\r\n").encode("utf-16-le"),
         TEXT.replace("\n", "\r").encode(),
-        f"# é\n{TEXT}".encode("cp1252"),
+        TEXT.replace(" = ", " =\xa0").encode(),
         re.sub(r"(?m)^\[?\w+|andrade", lambda m: m[0].upper(), TEXT).encode(),
     ],
     ids=range(7),
@@ -108,6 +108,13 @@ def test_odd_names_and_custom_laws_round_trip(mercury):
 def test_files_as_people_save_them(mercury, tmp_path, data):
     (tmp_path / "a b.toml").write_bytes(data)
     assert spinorbit.load_model(tmp_path / "a b.toml") == mercury
+
+
+def test_a_code_page_is_not_guessed_silently(mercury, tmp_path):
+    (tmp_path / "old.toml").write_bytes(TEXT.replace('"Mercury"', '"Mercúrio"').encode("cp1252"))
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        model = spinorbit.load_model(tmp_path / "old.toml")
+    assert (model, model.name) == (mercury, "Mercúrio")
 
 
 @pytest.mark.parametrize(
