@@ -21,7 +21,7 @@ from .pendulum import Pendulum
 
 _REFINEMENTS = 129, 257, 513
 _SLOW_PERIODS, _MOST_ORBITS = 200, 60_000
-_FAST_POINTS = 128
+_FAST_POINTS = 1024, 256  # in an orbit: of a periodic attractor, and of a torus
 _LINES = 400
 
 
@@ -169,8 +169,8 @@ def _along_trajectory(equation: Equation, circle: Circle) -> tuple[float, float]
 
 def _shape(equation: Equation, circle: Circle) -> dict[str, Any]:
     """The amplitudes and the spectrum, from one orbit out of each point of the circle."""
-    k, tau = circle.centre.k, angles(_FAST_POINTS)
     size = min(circle.points.shape[1], 129)
+    k, tau = circle.centre.k, angles(_FAST_POINTS[size > 1])
     theta, spin = circle.resampled(size).states[:, :, None]
     step = equation.increments(theta, spin, tau)
     offset = spin - k / 2
@@ -178,7 +178,7 @@ def _shape(equation: Equation, circle: Circle) -> dict[str, Any]:
         [theta + offset * tau + step.lead.reshape(size, -1), offset + step.gain.reshape(size, -1)]
     )
     # At mean anomaly tau the slow angle has gone on by rotation * tau / 2 pi.
-    slow, fast = (np.rint(np.fft.fftfreq(n) * n) for n in (size, _FAST_POINTS))
+    slow, fast = (np.rint(np.fft.fftfreq(n) * n) for n in (size, len(tau)))
     waves = np.fft.fft(on_orbits, axis=1, norm="forward")
     waves *= np.exp(-1j * np.outer(slow, tau) * circle.rotation / TWO_PI)
     modes = np.fft.fft(waves, axis=2, norm="forward")

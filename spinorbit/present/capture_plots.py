@@ -103,6 +103,7 @@ def against_theory(result: Survey, ax: Axes) -> None:
         label="theory",
     )
     ax.set_yscale("log")
+    ax.margins(x=0.15)
     finish(ax, "The whole range", "outcome", "share of starts")
 
 

@@ -98,7 +98,7 @@ def _(result: Attractor) -> Report:
         ),
     )
     lines = [
-        (str(x.fast), str(x.slow), figure(x.frequency), f"{x.amplitude:.3e}")
+        (str(x.fast), str(x.slow), figure(x.frequency), f"{x.amplitude:.2e}")
         for x in result.spectrum[:10]
     ]
     spectrum = Table(("n", "omega_L", "rad/yr", "amplitude"), lines, "Strongest lines of the spin")
