@@ -4,6 +4,7 @@ The two sides of a ratio are timed in turn, round after round, and the median ra
 The error is the largest in one orbit, against arbitrary precision.
 """
 
+import multiprocessing
 import os
 import statistics
 import time
@@ -46,6 +47,19 @@ def compare(work, name, peer, states, peer_size, our_size):
     print("|", " | ".join(cells), "|")
 
 
+def threads(states):
+    """Two processes that share nothing show what the machine's second core is worth."""
+    gains = []
+    with multiprocessing.get_context("fork").Pool(2) as pool:
+        halves = [(*half, 50_000) for half in np.split(states, 2, axis=1)]
+        for _ in range(2 * ROUNDS + 1):
+            one = cost(ours, states, 1024, 50_000)
+            two = cost(partial(ours, threads=2), states, 1024, 50_000)
+            apart = cost(lambda *_: pool.starmap(ours, halves), states, 1024, 50_000)
+            gains.append((one / two, one / apart))
+    print("\ntwo threads over one: {:.2f}; two processes: {:.2f}".format(*np.median(gains, axis=0)))
+
+
 def main():
     free = np.random.default_rng(0).uniform([0, 1.6], [2 * np.pi, 1.9], (1024, 2)).T
     spinorbit.describe(mercury)
@@ -68,9 +82,7 @@ def main():
     compare(many, "SciPy DOP853", peers.with_scipy(mercury), free, (4, 4), (1024, 20_000))
     compare(kink, "SciPy DOP853", peers.with_scipy(mercury), torus, (8, 2), (1, 3700))
 
-    both = partial(ours, threads=2)
-    gains = [cost(ours, free, 1024, 50_000) / cost(both, free, 1024, 50_000) for _ in range(ROUNDS)]
-    print(f"\ntwo threads over one: {statistics.median(gains):.2f}")
+    threads(free)
     for name in spinorbit.kernels.core.instruction_sets():
         os.environ["SPINORBIT_SIMD"] = name
         each = statistics.median(cost(ours, free, 1024, 5000) for _ in range(ROUNDS))

@@ -110,6 +110,12 @@ class Fate:
         rate = TWO_PI * np.median(np.abs(self.equation.tide(np.linspace(low, high, 1000))[0]))
         return int(np.clip(10 * (high - low) / max(rate, 1e-30), *_DEFAULT_ORBITS))
 
+    def orbits_ahead(self, spin: float) -> float:
+        """A rough guess at the orbits to the next sink, for a progress bar."""
+        rate = TWO_PI * float(self.equation.tide(spin)[0])
+        times = (self._spins - spin) / (rate or 1e-30)
+        return float(times[times >= 0].min(initial=np.inf))
+
     def start(self, index: Integers, theta: Floats, spin: Floats) -> np.ndarray:
         states = np.zeros(len(index), STATE)
         states["index"], states["theta"], states["spin"], states["sink"] = index, theta, spin, -1

@@ -65,7 +65,8 @@ def evolve(
         if len(samples) > _SAMPLES:
             samples, spacing = samples[::2], 4 * latest[0] // _SAMPLES
         if progress:
-            progress(latest[0] * equation.period, limit * equation.period)
+            expected = min(latest[0] + fate.orbits_ahead(latest[2]), max(limit, latest[0]))
+            progress(latest[0] * equation.period, expected * equation.period)
     outcome, time = fate.outcome(states[0])
     captured = outcome not in (NON_RESONANT, UNDECIDED)
     orbits, angles, spins = np.array(samples, float).T

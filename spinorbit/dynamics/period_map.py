@@ -108,5 +108,5 @@ def _in_parts(
     workers = max(1, min(thread_count(threads), size, int(cost // _WORTH_A_THREAD)))
     if workers == 1:
         return [work(slice(None), Event())]
-    length = min(-(-size // workers), _LANES * -(-size // (_LANES * 16 * workers)))
+    length = min(-(-size // workers), _LANES * -(-size // (_LANES * 8 * workers)))
     return run_all(work, [slice(i, i + length) for i in range(0, size, length)], workers)

@@ -1,0 +1,6 @@
+FINGERPRINT: str
+kernel: object
+
+def prepare(
+    p_maxwell_time: float, p_voigt_compliance: float, p_voigt_time: float, p_rigidity_ratio: float
+) -> list[float]: ...

@@ -1,0 +1,4 @@
+FINGERPRINT: str
+kernel: object
+
+def prepare(p_love_number: float, p_time_lag: float) -> list[float]: ...

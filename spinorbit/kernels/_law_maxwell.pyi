@@ -1,0 +1,4 @@
+FINGERPRINT: str
+kernel: object
+
+def prepare(p_maxwell_time: float, p_rigidity_ratio: float) -> list[float]: ...

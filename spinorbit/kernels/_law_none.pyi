@@ -1,0 +1,4 @@
+FINGERPRINT: str
+kernel: object
+
+def prepare() -> list[float]: ...
