@@ -85,6 +85,16 @@ def test_bits_do_not_depend_on_company_threads_or_restarts(mercury, instruction_
     assert np.array_equal(together, np.array(poincare_map(mercury, *many, threads=3))[:, 200:])
 
 
+def test_the_fused_vector_loops_give_equal_bits(mercury, monkeypatch):
+    if "avx512" not in kernels.core.instruction_sets():
+        pytest.skip("this processor has no AVX-512")
+    ends = []
+    for name in ("avx512", "avx2"):
+        monkeypatch.setenv("SPINORBIT_SIMD", name)
+        ends.append(poincare_map(mercury, *starts(40), 1000))
+    assert np.array_equal(*ends)
+
+
 FREE = {"triaxial": None, "tidal": None}
 
 
