@@ -105,6 +105,8 @@ def _fit(
 ) -> tuple["Cell | None", bool]:
     """The cell if it holds, and whether halving might help: it cannot shorten the series in
     the angle."""
+    if stop and stop.is_set():  # a fit is too short for the kernels' own polling to notice
+        raise KeyboardInterrupt
     centre, radius = (low + high) / 2, (high - low) / 2
     negligible = stride * TOLERANCE / 4
 

@@ -186,6 +186,7 @@ def test_bad_arguments(mercury, arguments, complaint):
         "s.poincare_map(m, 0, 1.7, 10**15)",
         "s.poincare_map(m, 0, [1.7] * 64, 10**15, threads=2)",
         "s.poincare_map(m, 0, [1.5] * 2, 10**15, 'adaptive', threads=2)",
+        "s.poincare_map(m, 0, [i / 32 for i in range(-8000, 8000)], 100, threads=2)",
         "s.periodic_orbits(m, digits=100, threads=2)",
     ],
 )
