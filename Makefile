@@ -9,7 +9,7 @@ run: $(VENV)/kernels.stamp
 	$(BIN)/spinorbit orbits mercury
 
 test: $(VENV)/kernels.stamp $(VENV)/test.stamp
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m pytest -n auto --dist worksteal
 
 kernels: $(VENV)/kernels.stamp
 

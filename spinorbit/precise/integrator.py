@@ -26,12 +26,16 @@ _collocation = lru_cache(maxsize=8)(collocation)
 
 @dataclass(frozen=True)
 class End:
-    """``columns`` of the Jacobian and ``log_det`` are there only if tangents were asked for."""
+    """``columns`` of the Jacobian and ``log_det`` are there only if tangents were asked for.
+
+    ``doubt`` is the sum of the panels' errors in them.
+    """
 
     theta: Real
     spin: Real
     columns: list[State]
     log_det: Real
+    doubt: float = 0.0
 
 
 class _Panel:
@@ -168,7 +172,12 @@ class Integrator:
         excess = max(excess, rough if strict else 0)
         if not excess <= 1:
             return None, excess
-        return End(*states[-1], columns, start.log_det + gauss.integrals(rows[2])[0]), excess
+        shrinkage = gauss.integrals(rows[2])[0]
+        # An end that lies on an infinite slope makes the estimate useless, but not the panel.
+        doubt = min(
+            rough * self.slack * self.tolerance, math.inf if strict else abs(float(shrinkage))
+        )
+        return End(*states[-1], columns, start.log_det + shrinkage, start.doubt + doubt), excess
 
     def _collocate(
         self,

@@ -63,42 +63,50 @@ def refine(problem: Problem, start: Start, digits: int) -> Refined:
     conditioning = np.abs(inverse).sum(axis=1)
     lost = min(math.ceil(math.log10(max(conditioning.max(), 1))), _MOST_CONDITIONING)
     state: list[Real] = [theta, spin]
-    before = None
+    wanted = max(digits, 12)
     for extra in (3, 6, 9, 12):
-        tolerance = 10.0 ** -(max(digits, 12) + lost + extra)
-        with arithmetic(max(digits, 12) + lost + extra + GUARD) as mp:
-            integrator = Integrator(
-                PreciseEquation(problem, mp), tolerance, slack=10.0 ** (lost + 1)
-            )
+        tolerance = 10.0 ** -(wanted + lost + extra)
+        with arithmetic(wanted + lost + extra + GUARD) as mp:
+            integrator = Integrator(PreciseEquation(problem, mp), tolerance, 10.0 ** (lost + 3))
             state = [mp.real(value) for value in state]
-            last = 0.0 if before else 1e-2
-            while last > 10.0 ** (10 - max(digits, 12)):
-                state, step = _newton(mp, k, state, integrator.orbit(*state), inverse)
-                if not max(step) < last:
-                    raise ComputationError(f"Newton's method does not converge at {label(k)}")
-                last = max(step)
+            if extra == 3:
+                state = _converge(integrator, k, state, inverse, 10.0 ** (5 - wanted))
+                continue
             end = integrator.orbit(state[0], state[1], tangents=True)
             state, step = _newton(mp, k, state, end, inverse)
             errors = step + 100 * tolerance * conditioning
-            multipliers, growth = _multipliers(mp, end)
-            if before and errors.max() < 10.0 ** -(digits + 1):
-                doubt = max(
-                    abs(float(a - mp.real(b))) for a, b in zip(multipliers, before, strict=True)
-                )
-                right = min(digits, -math.ceil(math.log10(doubt + tolerance * integrator.slack)))
-                parts = [rounded(part, right) for part in multipliers]
+            if errors.max() < 10.0 ** -(digits + 1):
+                multipliers, growth = _multipliers(mp, end)
                 real = [float(part) for part in multipliers]
+                pair = complex(*real[:2]), complex(*real[2:])
+                # Close multipliers magnify an error in the trace.
+                doubt = (end.doubt + 10.0 ** -(wanted + 3)) / min(
+                    abs(pair[0] - pair[1]) / 4 + 1e-30, 1
+                )
+                right = max(min(digits, -math.ceil(math.log10(2 * doubt))), 0)
+                parts = [rounded(part, right) for part in multipliers]
                 return Refined(
                     rounded(_in_half_turn(mp, state[0], float(errors[0])), digits),
                     rounded(state[1], digits),
                     float(errors[0]),
                     float(errors[1]),
-                    (complex(*real[:2]), complex(*real[2:])),
+                    pair,
                     ((parts[0], parts[1]), (parts[2], parts[3])),
                     float(growth),
                 )
-            before = multipliers
     raise ComputationError(f"the orbit at {label(k)} cannot be confirmed to {digits} decimals")
+
+
+def _converge(
+    integrator: Integrator, k: int, state: list[Real], inverse: Floats, small: float
+) -> list[Real]:
+    last = 1e-2
+    while last > small:
+        state, step = _newton(integrator.mp, k, state, integrator.orbit(*state), inverse)
+        if not step.max() < last:
+            raise ComputationError(f"Newton's method does not converge at {label(k)}")
+        last = step.max()
+    return state
 
 
 def _newton(

@@ -4,13 +4,16 @@ import re
 import pytest
 from scipy import stats
 
+import spinorbit
 from spinorbit.paper import statistics
 from spinorbit.paper.comparison import DIFFERS, MATCHES, MISPRINT, Reproduction, compare
 from spinorbit.paper.results import Results
 from spinorbit.paper.tables import phases
 
 
-def test_the_whole_paper(cli, tmp_path):
+def test_the_whole_paper(cli, tmp_path, mercury, monkeypatch):
+    # The example script's test has refined these already, which takes half of the time.
+    monkeypatch.setattr(Results, "orbits", spinorbit.periodic_orbits(mercury))
     status, result, _ = cli("reproduce", "--out", tmp_path, "--samples", 20, "--json")
     assert result["differences"] == []
     assert status == 0
