@@ -52,7 +52,7 @@ class Results:
 
     @cached_property
     def dissipation(self) -> spinorbit.Bifurcation:
-        return spinorbit.bifurcation(self.model, "3:2", "dissipation", (1, 100), 34)
+        return spinorbit.bifurcation(self.model, "3:2", "dissipation", (1, 99), 34)
 
     @cached_property
     def spindowns(self) -> dict[float, spinorbit.SpinDown]:
