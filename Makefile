@@ -32,11 +32,11 @@ $(BIN)/python:
 
 # Installing runs the generator and the compiler.
 $(VENV)/kernels.stamp: $(SOURCES) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --no-compile --editable .
 	touch $@
 
 # An extra's packages alone, so that nothing is compiled twice.
 $(VENV)/%.stamp: pyproject.toml | $(BIN)/python
 	$(BIN)/python -c "import tomllib; extras = tomllib.load(open('$<', 'rb'))['project']['optional-dependencies']; print(*extras['$*'], sep='\n')" > $(VENV)/$*.txt
-	$(BIN)/python -m pip install --quiet --only-binary :all: --requirement $(VENV)/$*.txt
+	$(BIN)/python -m pip install --quiet --no-compile --only-binary :all: --requirement $(VENV)/$*.txt
 	touch $@
