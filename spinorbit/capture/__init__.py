@@ -1,1 +1,1 @@
-"""Where a spin ends up: by theory, and by surveys of full histories."""
+"""Where a spin ends up: one history and its fate, spin-down, and the theory."""

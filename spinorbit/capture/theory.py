@@ -8,15 +8,15 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..analysis.drift import Zero, gaps
-from ..analysis.fate import NON_RESONANT, UNDECIDED
-from ..analysis.pendulum import OVERLAPPING, Pendulum, overlap, pendulums
 from ..arguments import MAX_SPIN, Floats, count, floats, interval
+from ..averaging.drift import Zero, gaps
+from ..averaging.pendulum import OVERLAPPING, Pendulum, overlap, pendulums
 from ..dynamics.equation import Equation, equation_of
 from ..errors import InputError, warn
 from ..model.model import Model, numeric_key, varied
 from ..resonance import harmonic_of, label
 from ..result import Result
+from .fate import NON_RESONANT, UNDECIDED
 
 Shares = dict[str, float]
 

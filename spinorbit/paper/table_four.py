@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-from ..analysis.orbits import PeriodicOrbit, PeriodicOrbits
 from ..model.constants import constants_of
 from ..model.files import load_model
 from ..model.model import Model
+from ..orbits.periodic import PeriodicOrbit, PeriodicOrbits
 from . import printed
 
 NOTE = (

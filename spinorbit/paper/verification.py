@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from ..analysis.orbits import PeriodicOrbits, periodic_orbits
 from ..arguments import count
 from ..errors import ComputationError
 from ..model.model import Model
+from ..orbits.periodic import PeriodicOrbits, periodic_orbits
 from ..precise.checks import Check, check, check_accelerations, check_period_map
 from ..precise.digits import MAX_DIGITS
 from ..resonance import ResonanceLike

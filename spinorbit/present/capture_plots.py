@@ -5,11 +5,11 @@ from itertools import pairwise
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..analysis.history import History, evolve
-from ..analysis.spindown import SpinDown
-from ..capture.survey import Survey
+from ..capture.history import History, evolve
+from ..capture.spindown import SpinDown
 from ..capture.theory import CaptureOdds, CaptureSweep
 from ..resonance import harmonic_of
+from ..survey.direct import Survey
 from .capture_reports import theory_beside
 from .style import BLUE, GREEN, GREY, SPIN, TIME, VERMILION, finish, series
 

@@ -4,10 +4,10 @@ import warnings
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
-from ..analysis.spindown import SpinDown
-from ..capture.survey import Survey
+from ..capture.spindown import SpinDown
 from ..capture.theory import CaptureOdds, CaptureSweep, capture_odds, ordered
 from ..errors import InputError, ValidityWarning
+from ..survey.direct import Survey
 from .layout import Report, Table, facts, figure
 from .reports import compose
 

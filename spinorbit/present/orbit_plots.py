@@ -3,17 +3,17 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..analysis.attractor import Attractor
-from ..analysis.bifurcation import Bifurcation
-from ..analysis.drift import spin_grid
-from ..analysis.orbits import PeriodicOrbits
-from ..analysis.periodic_picard import PeriodicApproximation
-from ..analysis.summary import Summary
-from ..analysis.torus_picard import TorusApproximation
 from ..arguments import Floats
+from ..averaging.drift import spin_grid
+from ..averaging.summary import Summary
 from ..dynamics.equation import equation_of
 from ..dynamics.trajectory import Trajectory, tidal_acceleration, trajectory
 from ..model.model import Model
+from ..orbits.attractor import Attractor
+from ..orbits.bifurcation import Bifurcation
+from ..orbits.periodic import PeriodicOrbits
+from ..picard.periodic import PeriodicApproximation
+from ..picard.torus import TorusApproximation
 from ..resonance import harmonic_of
 from .style import BLUE, GREY, LIBRATION, SPIN, TIME, VERMILION, finish, series
 

@@ -4,11 +4,11 @@ import importlib
 from functools import singledispatch
 from itertools import pairwise
 
-from ..analysis.history import History
-from ..analysis.orbits import PeriodicOrbit, PeriodicOrbits
-from ..analysis.summary import Summary
+from ..averaging.summary import Summary
+from ..capture.history import History
 from ..dynamics.building import Build
 from ..dynamics.trajectory import Trajectory
+from ..orbits.periodic import PeriodicOrbit, PeriodicOrbits
 from ..result import Result
 from .layout import Report, Table, facts, figure, right_decimals
 

@@ -1,10 +1,10 @@
 """Reports of Picard iterates, attractors and bifurcations."""
 
-from ..analysis.attractor import Attractor
-from ..analysis.bifurcation import Bifurcation
-from ..analysis.periodic_picard import PeriodicApproximation
-from ..analysis.symbolic import Formulas
-from ..analysis.torus_picard import TorusApproximation
+from ..orbits.attractor import Attractor
+from ..orbits.bifurcation import Bifurcation
+from ..picard.periodic import PeriodicApproximation
+from ..picard.symbolic import Formulas
+from ..picard.torus import TorusApproximation
 from .layout import Report, Table, facts, figure, right_decimals
 from .reports import compose
 

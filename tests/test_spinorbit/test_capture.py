@@ -4,10 +4,10 @@ from scipy.integrate import solve_ivp
 
 import spinorbit
 from spinorbit import InputError, ValidityWarning
-from spinorbit.analysis.fate import fate_of
-from spinorbit.capture.survey import wilson
+from spinorbit.capture.fate import fate_of
 from spinorbit.dynamics.equation import equation_of
 from spinorbit.paper import statistics
+from spinorbit.survey.direct import wilson
 
 
 def test_a_history_to_capture(mercury):
@@ -20,7 +20,7 @@ def test_a_history_to_capture(mercury):
 
 
 def test_the_record_of_a_history_does_not_grow(mercury, monkeypatch):
-    monkeypatch.setattr("spinorbit.analysis.history._SAMPLES", 16)
+    monkeypatch.setattr("spinorbit.capture.history._SAMPLES", 16)
     history = spinorbit.evolve(mercury, 0, 1.95)
     assert 4 <= len(history.time) <= 16
     assert history.time[-1] == history.capture_time

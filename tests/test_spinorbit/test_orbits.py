@@ -84,7 +84,7 @@ def test_the_changed_model_example():
 
 
 def test_forty_digits_are_those_of_fifty(mercury, monkeypatch):
-    from spinorbit.analysis import orbits
+    from spinorbit.orbits import periodic as orbits
 
     centre = orbits.fixed_points(orbits.equation_of(mercury), 3)[:1]
     monkeypatch.setattr(orbits, "fixed_points", lambda *_: centre)

@@ -8,7 +8,7 @@ from oracle import ROOT, start, wait_until
 
 import spinorbit
 from spinorbit import ComputationError, InputError
-from spinorbit.capture import pool, store
+from spinorbit.survey import pool, store
 
 RANGE = 2.0, 2.04
 

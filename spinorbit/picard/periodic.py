@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import Floats, count
+from ..averaging.first_iterate import angles, fast_term, first_iterate, resonant_harmonic
 from ..dynamics.equation import Equation, equation_of, wrapped
 from ..errors import ComputationError, warn
 from ..model.constants import constants_of
 from ..model.model import Model
+from ..orbits.fixed_points import refine, rounding_noise
 from ..resonance import ResonanceLike, label
 from ..result import BULK, Result
-from .first_iterate import angles, fast_term, first_iterate, resonant_harmonic
-from .fixed_points import refine, rounding_noise
 
 MAX_ORDER = 200
 # The kink makes the tide's harmonics fall only as a power, so the grid must be long.

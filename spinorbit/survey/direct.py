@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..analysis.fate import fate_of
 from ..arguments import count
+from ..capture.fate import fate_of
+from ..capture.theory import Shares, ordered, strip_edges
 from ..dynamics.equation import equation_of
 from ..dynamics.threads import thread_count
 from ..errors import InputError, warn
@@ -23,7 +24,6 @@ from ..result import BULK, Progress, Result
 from . import store
 from .cluster import run_on_cluster
 from .pool import Plan, Row, run_on_threads
-from .theory import Shares, ordered, strip_edges
 
 MAX_SAMPLES = 10_000_000
 _Z = NormalDist().inv_cdf(0.975)

@@ -14,16 +14,16 @@ from scipy import optimize
 
 from .. import kernels
 from ..arguments import Floats, count, floats
+from ..averaging.first_iterate import angles, other_terms, resonant_harmonic
+from ..averaging.pendulum import Pendulum
 from ..dynamics.equation import Equation, equation_of, wrapped
 from ..errors import ComputationError, warn
 from ..model.constants import constants_of
 from ..model.model import Model
+from ..orbits.attractor import attractor
 from ..resonance import ResonanceLike, label
 from ..result import BULK, Result
-from .attractor import attractor
-from .first_iterate import angles, other_terms, resonant_harmonic
-from .pendulum import Pendulum
-from .periodic_picard import MAX_ORDER, contracts, warn_of_divergence
+from .periodic import MAX_ORDER, contracts, warn_of_divergence
 
 _GRID = 256, 1024
 # Slow harmonics near n / omega_L have small divisors, so the iteration stops short of them.

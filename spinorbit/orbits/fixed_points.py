@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arguments import Floats
+from ..averaging.first_iterate import first_iterate, mean_tide, other_terms
+from ..averaging.pendulum import OVERLAPPING, overlap
 from ..dynamics.equation import ROUNDING, TWO_PI, Equation, wrapped
 from ..errors import ComputationError
-from .first_iterate import first_iterate, mean_tide, other_terms
-from .pendulum import OVERLAPPING, overlap
 
 _EPSILON = float(np.finfo(float).eps)
 _SCAN = 48

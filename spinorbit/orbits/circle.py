@@ -12,9 +12,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..arguments import Floats
+from ..averaging.first_iterate import angles, other_terms
 from ..dynamics.equation import TWO_PI, Equation
 from ..errors import ComputationError
-from .first_iterate import angles, other_terms
 from .fixed_points import FixedPoint
 
 SEARCH_POINTS = 65

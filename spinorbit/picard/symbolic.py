@@ -3,11 +3,11 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
+from ..averaging.first_iterate import resonant_harmonic
 from ..dynamics.equation import equation_of
 from ..model.model import Model
 from ..resonance import ResonanceLike, label
 from ..result import Result
-from .first_iterate import resonant_harmonic
 
 
 @dataclass(frozen=True, repr=False)

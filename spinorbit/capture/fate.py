@@ -11,12 +11,12 @@ from threading import Event
 import numpy as np
 
 from ..arguments import MAX_COUNT, Floats, Integers, positive
+from ..averaging.drift import gaps
+from ..averaging.first_iterate import other_terms
+from ..averaging.pendulum import OVERLAPPING, Pendulum, overlap, pendulums
 from ..dynamics.equation import TWO_PI, Equation
 from ..errors import InputError, warn
 from ..resonance import label
-from .drift import gaps
-from .first_iterate import other_terms
-from .pendulum import OVERLAPPING, Pendulum, overlap, pendulums
 
 NON_RESONANT = "non-resonant"
 UNDECIDED = "undecided"

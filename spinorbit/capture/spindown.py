@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from .. import kernels
 from ..arguments import MAX_SPIN, Floats, floats, number
+from ..averaging.drift import spin_grid, zeros_of
+from ..averaging.first_iterate import other_terms
+from ..averaging.pendulum import OVERLAPPING, Pendulum, graded_rule, overlap, pendulums
 from ..dynamics.equation import Equation, equation_of
 from ..errors import InputError, warn
 from ..model.model import Model
 from ..resonance import ResonanceLike, harmonic_of, label
 from ..result import BULK, Result
-from .drift import spin_grid, zeros_of
-from .first_iterate import other_terms
-from .pendulum import OVERLAPPING, Pendulum, graded_rule, overlap, pendulums
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from ..arguments import Floats, count, interval
+from ..averaging.first_iterate import resonant_harmonic
+from ..averaging.pendulum import Pendulum
 from ..dynamics.equation import TWO_PI, Equation, equation_of
 from ..errors import ComputationError, InputError, warn
 from ..model.model import Model, numeric_key, varied
 from ..resonance import ResonanceLike, harmonic_of, label
 from ..result import BULK, Progress, Result
 from .circle import Circle, find_circle, solve
-from .first_iterate import resonant_harmonic
 from .fixed_points import FixedPoint, centre_of, refine
-from .pendulum import Pendulum
 
 Family = Callable[[float], Equation]
 

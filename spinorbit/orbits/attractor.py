@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import Floats
+from ..averaging.first_iterate import angles, resonant_harmonic
+from ..averaging.pendulum import Pendulum
 from ..dynamics.equation import TWO_PI, Equation, equation_of
 from ..errors import ComputationError, warn
 from ..model.model import Model
 from ..resonance import ResonanceLike, label
 from ..result import BULK, Result
 from .circle import Circle, find_circle, solve
-from .first_iterate import angles, resonant_harmonic
 from .fixed_points import FixedPoint, centre_of
-from .pendulum import Pendulum
 
 _REFINEMENTS = 129, 257, 513
 _SLOW_PERIODS, _MOST_ORBITS = 200, 60_000

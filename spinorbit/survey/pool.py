@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.fate import fate_of
 from ..arguments import Floats, Integers
+from ..capture.fate import fate_of
 from ..dynamics.equation import equation_of
 from ..dynamics.threads import run_all
 from ..model.model import Model

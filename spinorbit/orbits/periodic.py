@@ -7,13 +7,13 @@ from typing import Any, overload
 from numpy.typing import ArrayLike
 
 from ..arguments import count
+from ..averaging.first_iterate import mean_tide
 from ..dynamics.equation import Equation, equation_of
 from ..dynamics.period_map import check_doubt
 from ..model.model import Model
 from ..precise.digits import MAX_DIGITS, Digits
 from ..resonance import ResonanceLike, harmonic_of, label
 from ..result import Progress, Result
-from .first_iterate import mean_tide
 from .fixed_points import FixedPoint, fixed_points, rounding_noise
 
 # Below this ratio of a resonance's torque to rounding, its phase has no right digit.

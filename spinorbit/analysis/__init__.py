@@ -1,1 +1,0 @@
-"""Orbits, Picard iterates, attractors, bifurcations and histories."""

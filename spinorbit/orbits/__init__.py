@@ -1,0 +1,1 @@
+"""Periodic orbits, invariant circles, attractors and bifurcations."""

@@ -1,0 +1,1 @@
+"""The periodic and the quasi-periodic Picard iterates."""

@@ -1,0 +1,1 @@
+"""Many histories: the pool, the results file and the cluster."""
