@@ -28,12 +28,12 @@ from .orbits.attractor import Attractor as Attractor
 from .orbits.attractor import attractor as attractor
 from .orbits.bifurcation import Bifurcation as Bifurcation
 from .orbits.bifurcation import bifurcation as bifurcation
+from .orbits.checks import Verification as Verification
 from .orbits.periodic import PeriodicOrbit as PeriodicOrbit
 from .orbits.periodic import PeriodicOrbits as PeriodicOrbits
 from .orbits.periodic import periodic_orbits as periodic_orbits
 from .paper.comparison import Reproduction as Reproduction
-from .paper.verification import Verification as Verification
-from .paper.verification import verify as verify
+from .paper.page import reproduce as reproduce
 from .picard.periodic import PeriodicApproximation as PeriodicApproximation
 from .picard.periodic import approximate as approximate
 from .picard.symbolic import Formulas as Formulas
@@ -41,10 +41,10 @@ from .picard.symbolic import formulas as formulas
 from .picard.torus import TorusApproximation as TorusApproximation
 from .picard.torus import approximate_torus as approximate_torus
 from .precise.period_map import precise_map as precise_map
-from .present.paper_page import reproduce as reproduce
 from .result import Result as Result
 from .survey.direct import Survey as Survey
 from .survey.direct import capture_survey as capture_survey
 from .survey.direct import load_survey as load_survey
+from .verification import verify as verify
 
 __version__: str

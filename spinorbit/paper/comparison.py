@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..present.layout import Report, Table
+from ..present.reports import compose
 from ..result import Result
 from .table_four import last_unit
 
@@ -37,6 +39,16 @@ class Reproduction(Result):
     page: Path
     counts: dict[str, dict[str, int]]
     differences: tuple[Comparison, ...]
+
+
+@compose.register
+def _(result: Reproduction) -> Report:
+    rows = [(title, *map(str, counts.values())) for title, counts in result.counts.items()]
+    header = "", *next(iter(result.counts.values()))
+    verdict = "no unexplained difference" if result.passed else "UNEXPLAINED DIFFERENCES"
+    return Report(
+        f"The paper reproduced: {verdict}", [Table(header, rows)], [f"Open {result.page}"]
+    )
 
 
 def compare(

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from decimal import Decimal
 
 from ..model.constants import constants_of
 from ..model.files import load_model
 from ..model.model import Model
+from ..orbits.checks import TableRow
 from ..orbits.periodic import PeriodicOrbit, PeriodicOrbits
 from . import printed
 
@@ -19,28 +19,6 @@ NOTE = (
 
 # The paper states its constants to four digits.
 _ROUNDING = 2e-4
-
-
-@dataclass(frozen=True)
-class TableRow:
-    """``theta_decimals`` and ``spin_decimals`` count the decimals that agree."""
-
-    resonance: str
-    printed_theta: str
-    printed_spin: str
-    printed_eigenvalues: str
-    theta: str = "missing"
-    spin: str = "missing"
-    eigenvalues: str = "missing"
-    theta_decimals: int = 0
-    spin_decimals: int = 0
-    theta_holds: bool = False
-    spin_holds: bool = False
-    eigenvalues_hold: bool = False
-
-    @property
-    def passed(self) -> bool:
-        return self.theta_holds and self.spin_holds and self.eigenvalues_hold
 
 
 def is_the_papers(model: Model) -> bool:

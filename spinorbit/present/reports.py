@@ -15,7 +15,7 @@ from .layout import Report, Table, facts, figure, right_decimals
 
 def report(result: Result) -> Report:
     # Loaded only as far as needed: the later ones bring SciPy with them.
-    for family in ("capture", "paper", "torus"):
+    for family in ("capture", "verification", "torus"):
         if type(result) not in compose.registry:
             importlib.import_module(f".{family}_reports", __package__)
     return compose(result)

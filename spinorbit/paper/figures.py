@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 import spinorbit
 
 from ..arguments import Floats
-from ..paper import printed
-from ..paper.results import Results
+from ..present.figures import panels
+from ..present.orbit_plots import libration
+from ..present.style import BLUE, GREY, SPIN, TIME, VERMILION, finish
 from ..resonance import harmonic_of
 from ..result import Result
-from .figures import panels
-from .orbit_plots import libration
-from .style import BLUE, GREY, SPIN, TIME, VERMILION, finish
+from . import printed
+from .results import Results
 
 
 def _grid(curves: dict[str, tuple[str, Floats, Floats]]) -> Figure:

@@ -1,7 +1,6 @@
-"""Reports of verification and of the reproduced paper."""
+"""The report of a verification."""
 
-from ..paper.comparison import Reproduction
-from ..paper.verification import Verification
+from ..orbits.checks import Verification
 from .layout import Report, Table
 from .reports import compose
 
@@ -43,14 +42,4 @@ def _(result: Verification) -> Report:
             ),
         ],
         result.notes,
-    )
-
-
-@compose.register
-def _(result: Reproduction) -> Report:
-    rows = [(title, *map(str, counts.values())) for title, counts in result.counts.items()]
-    header = "", *next(iter(result.counts.values()))
-    verdict = "no unexplained difference" if result.passed else "UNEXPLAINED DIFFERENCES"
-    return Report(
-        f"The paper reproduced: {verdict}", [Table(header, rows)], [f"Open {result.page}"]
     )

@@ -13,13 +13,13 @@ import spinorbit
 from ..arguments import count
 from ..dynamics.threads import thread_count
 from ..errors import InputError
-from ..paper import printed
-from ..paper.comparison import DIFFERS, MATCHES, MISPRINT, Comparison, Reproduction, Section
-from ..paper.results import Results
-from ..paper.table_four import is_the_papers
-from ..paper.tables import SECTIONS
 from ..result import Progress
-from .paper_figures import FIGURES
+from . import printed
+from .comparison import DIFFERS, MATCHES, MISPRINT, Comparison, Reproduction, Section
+from .figures import FIGURES
+from .results import Results
+from .table_four import is_the_papers
+from .tables import SECTIONS
 
 _STATUSES = MATCHES, MISPRINT, DIFFERS
 _SIGNATURE = "<title>The paper, reproduced by spinorbit</title>"
@@ -68,7 +68,7 @@ def reproduce(
         row for section in sections for row in section.rows if row.status == DIFFERS
     )
     result = Reproduction(not differences, folder / "index.html", counts, differences)
-    template = Path(__file__).with_name("paper_page.html.j2").read_text(encoding="utf-8")
+    template = Path(__file__).with_name("page.html.j2").read_text(encoding="utf-8")
     page = jinja2.Template(template, autoescape=True, trim_blocks=True).render(
         version=spinorbit.__version__,
         result=result,

@@ -1,0 +1,45 @@
+"""All the checks of one model: kernels and orbits against mpmath, and Mercury against Table 4."""
+
+import math
+
+from .arguments import count
+from .errors import ComputationError
+from .model.model import Model
+from .orbits.checks import Verification, check_orbits
+from .orbits.periodic import periodic_orbits
+from .paper.table_four import NOTE, beside_table_4, is_the_papers
+from .precise.checks import check, check_accelerations, check_period_map
+from .precise.digits import MAX_DIGITS
+from .resonance import ResonanceLike
+from .result import Progress
+
+
+def verify(
+    model: Model,
+    digits: int = 20,
+    resonance: ResonanceLike | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Verification:
+    """Hold the compiled acceleration, derivatives, period map and orbits against mpmath.
+
+    A model whose constants are the paper's, to the four digits that it prints, must also give
+    Table 4. ``resonance`` limits the orbits, which take most of the time.
+    """
+    digits = count("digits", digits, 1, MAX_DIGITS)
+    compiled = periodic_orbits(model, resonance, threads=threads)
+    checks = [*check_accelerations(model), *check_period_map(model, threads)]
+    rows, notes = [], []
+    try:
+        precise = periodic_orbits(model, resonance, max(digits, 16), threads, progress)
+    except ComputationError as error:
+        checks.append(check("fixed points", [math.inf], 0))
+        notes.append(f"The fixed points could not be confirmed: {error}.")
+    else:
+        checks += check_orbits(compiled, precise)
+        if is_the_papers(model):
+            rows = beside_table_4(precise, [*(o.resonance for o in precise), *precise.absent])
+        notes += [NOTE] if rows else []
+        notes += [] if precise else ["There is no periodic orbit to check."]
+    passed = all(each.passed for each in checks) and all(row.passed for row in rows)
+    return Verification(model, digits, passed, tuple(checks), tuple(rows), tuple(notes))
