@@ -12,6 +12,6 @@ TEMPLATES = GENERATOR.parent / "templates"
 def fingerprint() -> str:
     """Every kernel carries this, so one built from other sources is recognised."""
     digest = hashlib.sha256()
-    for path in sorted([*GENERATOR.glob("*.py"), *TEMPLATES.glob("*.j2")], key=lambda p: p.name):
+    for path in sorted([*GENERATOR.glob("*.py"), *TEMPLATES.rglob("*.j2")], key=lambda p: p.name):
         digest.update(path.name.encode() + b"\0" + path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:24]

@@ -14,8 +14,10 @@ from .routine import law_routine
 
 NODES = 16
 _CORE_PARTS = (
-    *("equation.pxi", "watch.pxi", "field.pxi", "panel.pxi", "integrator.pxi"),
-    *("table.pxi", "lanes.pxi", "picard.pxi", "collocation.h", "lanes.h", "lanes_loop.h"),
+    *("common/equation.pxi", "common/watch.pxi", "common/picard.pxi"),
+    *("adaptive/field.pxi", "adaptive/panel.pxi", "adaptive/integrator.pxi"),
+    *("adaptive/collocation.h", "table/cells.pxi", "table/batch.pxi"),
+    *("table/table.h", "table/table_loop.h"),
 )
 
 
@@ -35,7 +37,7 @@ def write_core(folder: Path, module: str) -> Path:
             for i in range(NODES)
         ],
     }
-    names = {f"{module}.pyx": "core.pyx"} | {part: part for part in _CORE_PARTS}
+    names = {f"{module}.pyx": "core.pyx"} | {Path(part).name: part for part in _CORE_PARTS}
     return _write(folder, names, context)
 
 
@@ -63,7 +65,7 @@ def _write(folder: Path, names: dict[str, str], context: dict[str, Any]) -> Path
     )
     environment.globals.update(fingerprint=fingerprint(), fits=polynomials.approximations())
     folder.mkdir(parents=True, exist_ok=True)
-    for name, template in (names | {"vector_math.h": "vector_math.h"}).items():
+    for name, template in (names | {"vector_math.h": "common/vector_math.h"}).items():
         text = environment.get_template(f"{template}.j2").render(context)
         (folder / name).write_text(text, encoding="utf-8")
     return folder / next(iter(names))

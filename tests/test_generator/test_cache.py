@@ -107,7 +107,7 @@ def test_emitted_source(cli, tmp_path):
     source = (tmp_path / "source/_law_andrade.pyx").read_text()
     assert "operations a frequency" in source
     assert "DiracDelta" not in source
-    assert (tmp_path / "source/lanes.h").exists()
+    assert (tmp_path / "source/table.h").exists()
 
 
 def test_an_edited_template_is_recompiled_and_verify_finds_its_wrong_coefficient(tmp_path):
