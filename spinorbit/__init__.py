@@ -4,8 +4,12 @@ Angles are in radians, ``spin`` is the rotation rate over the mean motion, and t
 years. The names in ``__all__`` are the public interface; the submodules are not.
 """
 
+import ast
 import importlib
 import os
+import sys
+
+from .former import FormerModules
 
 __version__ = "0.1.0"
 
@@ -13,10 +17,17 @@ __version__ = "0.1.0"
 if not os.path.isdir(os.path.join(__path__[0], "generator")):
     __path__.append(os.path.dirname(__path__[0]))
 
-# The public names are listed once, in the stub that type checkers read. Each is imported at
-# its first use, so that `import spinorbit` costs nothing.
+# The public names are listed once, in the stub that type checkers read, and Python's own parser
+# reads it here. Each is imported at its first use, so that `import spinorbit` costs nothing.
 with open(os.path.join(__path__[0], "__init__.pyi"), encoding="utf-8") as _stub:
-    _HOMES = {line.split()[3]: line.split()[1] for line in _stub if line.startswith("from ")}
+    _HOMES = {
+        alias.name: f".{statement.module}"
+        for statement in ast.parse(_stub.read()).body
+        if isinstance(statement, ast.ImportFrom)
+        for alias in statement.names
+    }
+
+sys.meta_path.append(FormerModules())
 
 __all__ = sorted(_HOMES)
 
