@@ -17,6 +17,9 @@ from ..errors import InputError, warn
 from ..model.model import Model
 from ..resonance import ResonanceLike, harmonic_of, label
 from ..result import BULK, Result
+from .history import History, evolve
+
+_OVERRUN = 1.2  # a history may take longer than the quadrature, and should be seen to arrive
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -42,6 +45,7 @@ class SpinDown(Result):
     chance_of_arrival: float
     times: Floats = field(metadata=BULK)
     spins: Floats = field(metadata=BULK)
+    history: History | None = field(default=None, metadata=BULK)
 
     def _columns(self) -> list[ArrayLike]:
         return [self.times, self.spins]
@@ -75,11 +79,14 @@ class SpinDown(Result):
         return theta, mean + pull * t * once / n + wave_rate
 
 
-def spindown(model: Model, spin: float, to: ResonanceLike, theta: float = 0.0) -> SpinDown:
+def spindown(
+    model: Model, spin: float, to: ResonanceLike, theta: float = 0.0, *, history: bool = False
+) -> SpinDown:
     """The time from ``spin`` to the resonance ``to``, downward or upward.
 
     Within a resonance's half width the triaxial torque carries the spin through the kink, so
     there the tide counts by its mean along the separatrix. ``theta`` affects only the fast term.
+    With ``history``, the full history from this start is run too, and plotted beside the estimate.
     """
     spin, theta, k = number("spin", spin, MAX_SPIN), number("theta", theta), harmonic_of(to)
     target = number("to", k / 2, MAX_SPIN)
@@ -132,6 +139,7 @@ def spindown(model: Model, spin: float, to: ResonanceLike, theta: float = 0.0) -
         chance_of_arrival=0.0 if reason else math.prod(1 - chance for chance in chances.values()),
         times=times,
         spins=edges[: len(times)],
+        history=evolve(model, theta, spin, _OVERRUN * times[-1]) if history and times[-1] else None,
     )
 
 

@@ -157,7 +157,9 @@ COMMANDS: dict[str, Callable[[Namespace], Result | Message]] = {
     "approximate": _approximate,
     "attractor": lambda args: spinorbit.attractor(_model(args), args.resonance),
     "bifurcation": _bifurcation,
-    "spindown": lambda args: spinorbit.spindown(_model(args), args.spin, args.to, args.theta),
+    "spindown": lambda args: spinorbit.spindown(
+        _model(args), args.spin, args.to, args.theta, history=bool(args.plot)
+    ),
     "capture": _capture,
     "build": lambda args: spinorbit.build(_model(args), args.emit),
     "verify": _verify,

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 import spinorbit
 
 from ..arguments import Floats
+from ..orbits.libration import libration
 from ..present.figures import panels
-from ..present.orbit_plots import libration
 from ..present.style import BLUE, GREY, SPIN, TIME, VERMILION, finish
 from ..resonance import harmonic_of
 from ..result import Result

@@ -5,12 +5,11 @@ from itertools import pairwise
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..capture.history import History, evolve
+from ..capture.history import History
 from ..capture.spindown import SpinDown
 from ..capture.theory import CaptureOdds, CaptureSweep
 from ..resonance import harmonic_of
 from ..survey.direct import Survey
-from .capture_reports import theory_beside
 from .style import BLUE, GREEN, GREY, SPIN, TIME, VERMILION, finish, series
 
 _VISIBLE = 1e-3
@@ -27,10 +26,8 @@ def history(result: History, ax: Axes) -> None:
 
 
 def spindown(result: SpinDown, ax: Axes) -> None:
-    """Runs a full history from the same start, which may be captured on the way."""
     target = harmonic_of(result.target) / 2
-    if result.times[-1] > 0:
-        real = evolve(result.model, result.theta, result.spin, 1.2 * result.times[-1])
+    if real := result.history:
         ax.plot(
             real.time,
             real.spin,
@@ -88,7 +85,7 @@ def basins(result: Survey, ax: Axes) -> None:
 
 
 def against_theory(result: Survey, ax: Axes) -> None:
-    theory, _ = theory_beside(result)
+    theory, _ = result._theory
     names, shares = [*result.counts], np.array([*result.probabilities.values()])
     reach = np.abs(np.array([*result.intervals.values()]).T - shares)
     ax.errorbar(

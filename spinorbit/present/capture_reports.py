@@ -1,12 +1,10 @@
 """Reports of spin-down and capture."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 from ..capture.spindown import SpinDown
-from ..capture.theory import CaptureOdds, CaptureSweep, capture_odds, ordered
-from ..errors import InputError, ValidityWarning
+from ..capture.theory import CaptureOdds, CaptureSweep, ordered
 from ..survey.direct import Survey
 from .layout import Report, Table, facts, figure
 from .reports import compose
@@ -80,20 +78,10 @@ def _(result: CaptureSweep) -> Report:
     return Report(f"Where {result.model.name} ends up, by theory", [Table(header, rows)])
 
 
-def theory_beside(survey: Survey) -> tuple[dict[str, float], list[str]]:
-    """The theory's shares for a survey's starts, and what it warns of."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ValidityWarning)
-        try:
-            odds = capture_odds(survey.model, (survey.strip_edges[0], survey.strip_edges[-1]))
-        except InputError:
-            return {}, []
-    return odds.probabilities, [f"Of the theory: {warning.message}." for warning in caught]
-
-
 @compose.register
 def _(result: Survey) -> Report:
-    theory, notes = theory_beside(result)
+    theory, caveats = result._theory
+    notes = [f"Of the theory: {caveat}." for caveat in caveats]
     rows = [
         (
             name,

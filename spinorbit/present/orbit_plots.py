@@ -7,10 +7,10 @@ from ..arguments import Floats
 from ..averaging.drift import spin_grid
 from ..averaging.summary import Summary
 from ..dynamics.equation import equation_of
-from ..dynamics.trajectory import Trajectory, tidal_acceleration, trajectory
-from ..model.model import Model
+from ..dynamics.trajectory import Trajectory, tidal_acceleration
 from ..orbits.attractor import Attractor
 from ..orbits.bifurcation import Bifurcation
+from ..orbits.libration import libration
 from ..orbits.periodic import PeriodicOrbits
 from ..picard.periodic import PeriodicApproximation
 from ..picard.torus import TorusApproximation
@@ -18,16 +18,6 @@ from ..resonance import harmonic_of
 from .style import BLUE, GREY, LIBRATION, SPIN, TIME, VERMILION, finish, series
 
 _OFFSET = r"$\dot\theta/n - k/2$"
-
-
-def libration(
-    model: Model, resonance: str, theta: float, spin: float, orbits: int = 1, samples: int = 200
-) -> tuple[Floats, Floats]:
-    """theta - k n t / 2, near 0 or pi/2, and the spin, at ``samples`` times an orbit."""
-    turns = np.arange(orbits * samples + 1) / samples
-    path = trajectory(model, theta, spin, turns * equation_of(model).period, "adaptive")
-    angle = np.unwrap(path.theta - np.pi * harmonic_of(resonance) * turns, period=np.pi)
-    return angle - np.pi * np.floor(angle.mean() / np.pi + 0.25), path.spin
 
 
 def torque(result: Summary, ax: Axes) -> None:

@@ -2,10 +2,12 @@
 
 import math
 import os
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from statistics import NormalDist
 from typing import Any
@@ -15,10 +17,10 @@ from numpy.typing import ArrayLike
 
 from ..arguments import count
 from ..capture.fate import fate_of
-from ..capture.theory import Shares, ordered, strip_edges
+from ..capture.theory import Shares, capture_odds, ordered, strip_edges
 from ..dynamics.equation import equation_of
 from ..dynamics.threads import thread_count
-from ..errors import InputError, warn
+from ..errors import InputError, ValidityWarning, warn
 from ..model.model import Model
 from ..result import BULK, Progress, Result
 from . import store
@@ -55,6 +57,17 @@ class Survey(Result):
 
     def _columns(self) -> list[ArrayLike]:
         return [[strip[name] for strip in self.strip_counts] for name in self.counts]
+
+    @cached_property
+    def _theory(self) -> tuple[Shares, list[str]]:
+        """The theory's shares for the same starts, and what it warns of or why it refuses."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ValidityWarning)
+            try:
+                odds = capture_odds(self.model, (self.strip_edges[0], self.strip_edges[-1]))
+            except InputError as refusal:
+                return {}, [str(refusal)]
+        return odds.probabilities, [str(warning.message) for warning in caught]
 
 
 def capture_survey(

@@ -138,3 +138,11 @@ def test_help_imports_nothing_heavy():
 def test_every_public_name_is_there_and_documented():
     assert "poincare_map" in spinorbit.__all__
     assert all(getattr(spinorbit, name).__doc__ for name in spinorbit.__all__)
+
+
+def test_a_plot_runs_no_history(mercury, monkeypatch):
+    results = [spinorbit.spindown(mercury, 1.55, "3:2", history=asked) for asked in (False, True)]
+    assert results[1].history.capture_time == pytest.approx(results[1].time, rel=0.3)
+    monkeypatch.delattr("spinorbit.dynamics.equation.Equation.advance")
+    without, beside = (len(result.plot(Figure().subplots()).lines) for result in results)
+    assert beside == without + 1
