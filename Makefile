@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 SOURCES = $(wildcard generator/*.py templates/*.j2 templates/*/*.j2) setup.py pyproject.toml
 
-.PHONY: run test kernels lint benchmark clean
+.PHONY: run test test-slow kernels lint benchmark clean
 
 run: $(VENV)/kernels.stamp
 	$(BIN)/spinorbit orbits mercury
 
 test: $(VENV)/kernels.stamp $(VENV)/test.stamp
-	$(BIN)/python -m pytest -n auto --dist worksteal
+	$(BIN)/python -m pytest -n auto --dist worksteal -m "not slow"
+
+test-slow: $(VENV)/kernels.stamp $(VENV)/test.stamp
+	$(BIN)/python -m pytest -n auto --dist worksteal -m slow
 
 kernels: $(VENV)/kernels.stamp
 

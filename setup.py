@@ -24,8 +24,8 @@ def extension(source: Path) -> Extension:
     )
 
 
-sources = [render.write_core(GENERATED, "_core")]
-sources += [render.write_law(GENERATED, law.module, law) for law in catalogue.BUILT_IN.values()]
+sources = [render.write(GENERATED, "_core", None)]
+sources += [render.write(GENERATED, law.module, law) for law in catalogue.BUILT_IN.values()]
 setup(
     ext_modules=cythonize([extension(source) for source in sources], force=True, quiet=True),
     options={"build_ext": {"parallel": os.cpu_count(), "force": True}},

@@ -11,7 +11,7 @@ import platform
 import re
 import shutil
 import tempfile
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from importlib.metadata import version
 from pathlib import Path
 
@@ -19,7 +19,7 @@ import filelock
 import platformdirs
 
 from . import compiler
-from .catalogue import Law
+from .catalogue import Form
 from .errors import BuildError
 from .fingerprint import fingerprint
 
@@ -46,12 +46,12 @@ def directory() -> Path:
     return Path(chosen).expanduser().resolve()
 
 
-def module_name(law: Law | None) -> str:
-    """The key of a law's kernel, or of the core for ``None``."""
+def module_name(form: Form) -> str:
+    """The key of a kernel."""
     flags = compiler.command()[1:]
     ingredients = [
         FORMAT,
-        law and [law.name, law.kind, law.arguments, law.formula.split()],
+        form and [type(form).__name__, astuple(form)],
         fingerprint(),
         [compiler.SUFFIX, platform.machine(), platform.libc_ver(), flags],
         # The flags that spinorbit sets assume nothing of the processor; a user's may.
@@ -61,15 +61,15 @@ def module_name(law: Law | None) -> str:
     return "kernel_" + hashlib.sha256(json.dumps(ingredients).encode()).hexdigest()[:24]
 
 
-def obtain(law: Law | None) -> Entry:
-    """The binary of a law, or of the core for ``None``, compiled if the cache lacks it."""
-    folder = directory() / module_name(law)
+def obtain(form: Form) -> Entry:
+    """The binary of a kernel, compiled if the cache lacks it."""
+    folder = directory() / module_name(form)
     if entry := _read(folder):
         return entry
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
         with _lock(folder):
-            return _read(folder) or _build(folder, law)
+            return _read(folder) or _build(folder, form)
     except OSError as error:
         raise BuildError(
             f"cannot write the kernel cache in {folder.parent}: {error.strerror}. "
@@ -90,20 +90,16 @@ def clear() -> int:
     return len(folders)
 
 
-def write_sources(folder: Path, module: str, law: Law | None) -> Path:
+def _build(folder: Path, form: Form) -> Entry:
     from . import render
 
-    return render.write_law(folder, module, law) if law else render.write_core(folder, module)
-
-
-def _build(folder: Path, law: Law | None) -> Entry:
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(exist_ok=True)
     # A killed build's compiler may still be writing, so no two builds share a path.
     work = Path(tempfile.mkdtemp(dir=folder, prefix="build-"))
     work.chmod(folder.stat().st_mode)
-    binary = compiler.compile_module(write_sources(work, folder.name, law))
-    description = "core" if law is None else f"{law.kind}: {law.formula or law.name}"
+    binary = compiler.compile_module(render.write(work, folder.name, form))
+    description = form.description if form else "core"
     manifest = {
         "format": FORMAT,
         "description": description,

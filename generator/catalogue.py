@@ -1,15 +1,17 @@
-"""Which tidal laws exist and which numbers they take. Their formulas are in ``laws``."""
+"""Which laws and torques exist, and which numbers they take. It loads no SymPy."""
 
 from dataclasses import dataclass
 
 RIGIDITY_RATIO = "rigidity_ratio"
+TORQUE_VARIABLES = ("theta", "spin", "mean_anomaly", "true_anomaly", "distance")
 
 
 @dataclass(frozen=True)
 class Law:
     """The form of a tidal law, without its numbers.
 
-    ``kind`` is ``"quality"`` or ``"compliance"``. ``formula`` is empty for a built-in law.
+    ``kind`` is ``"quality"`` or ``"compliance"``. ``formula`` is empty for a built-in law,
+    whose expression is in ``laws``.
     """
 
     name: str
@@ -28,6 +30,39 @@ class Law:
     def module(self) -> str:
         return "_law_" + self.name.replace("-", "_")
 
+    @property
+    def description(self) -> str:
+        return f"{self.kind}: {self.formula or self.name}"
+
+
+@dataclass(frozen=True)
+class Torque:
+    """``formula`` is an angular acceleration, or with ``over_inertia`` a torque."""
+
+    name: str
+    formula: str
+    over_inertia: bool
+
+
+@dataclass(frozen=True)
+class Torques:
+    """The form of a model's own torques, without their numbers: one kernel takes them all."""
+
+    terms: tuple[Torque, ...]
+    arguments: tuple[str, ...]
+    module = "_torques"
+
+    @property
+    def description(self) -> str:
+        return "torques: " + "; ".join(term.formula for term in self.terms)
+
+
+# What a kernel is generated from. The core, which serves every model, is None.
+Form = Law | Torques | None
+
+# Formulas that join a model's torques when it gives the key that they stand under. They may use
+# that number, by the last part of its key.
+BUILT_IN_TORQUES: dict[str, str] = {}
 
 _ANDRADE = ("alpha", "andrade_time")
 _VOIGT = ("voigt_compliance", "voigt_time")

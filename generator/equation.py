@@ -1,31 +1,83 @@
-"""The equation of motion, with the mean anomaly tau = n t as time and spin = d theta / d tau.
+"""The built-in terms of the equation of motion, and their prefactors.
 
-    theta'' = -sum_k amplitude_k sin(2 theta - k tau) + sum_k weight_k K(n (k - 2 spin))
-
-amplitude_k = (3/2) (B - A)/C A_k and weight_k = (3/2) G M*^2 R^5 A_k^2 / (C a^6 n^2).
+Time is the mean anomaly tau = n t, and spin = d theta / d tau. Then theta'' is the sum over the
+harmonics k of TRIAXIAL_TERM and TIDAL_TERM, plus the model's own ``torques``. The kernels sum
+each series in a way that relies on its form, so the form is proved before anything is printed.
 """
 
 import sympy as sp
 
+from .errors import BuildError
 from .routine import Routine, analyse
 
-theta, tau, spin, harmonic, amplitude, weight = sp.symbols(
-    "theta tau spin harmonic amplitude weight", real=True
-)
-mean_motion = sp.Symbol("mean_motion", positive=True)
+theta, tau, spin, harmonic, hansen = sp.symbols("theta tau spin harmonic hansen", real=True)
+amplitude, weight = sp.symbols("amplitude weight", real=True)
+K = sp.Function("K")
 
-TRIAXIAL_TERM = -amplitude * sp.sin(2 * theta - harmonic * tau)
+# A number of the model goes by the last part of its key.
+G = sp.Symbol("gravitational_constant", positive=True)
+mean_motion, primary_mass, semi_major_axis = sp.symbols(
+    "mean_motion primary_mass semi_major_axis", positive=True
+)
+mass, radius, inertia_factor, triaxiality, rigidity = sp.symbols(
+    "mass radius inertia_factor triaxiality rigidity", positive=True
+)
+mass_factor, tidal_strength = sp.symbols("mass_factor tidal_strength", positive=True)
+
+INERTIA = inertia_factor * mass * radius**2
+DERIVED = {
+    "kepler_mean_motion": sp.sqrt(G * (primary_mass + mass) / semi_major_axis**3),
+    # G M* / a^3 is this times n^2. It is 1 for a test particle.
+    "mass_factor": primary_mass / (primary_mass + mass),
+    "tidal_strength": 3 * G * primary_mass**2 * radius**5 / (2 * INERTIA * semi_major_axis**6),
+    "rigidity_ratio": 38 * sp.pi * rigidity * radius**4 / (3 * G * mass**2),
+}
+
+TRIAXIAL_TERM = -3 * triaxiality * mass_factor * hansen / 2 * sp.sin(2 * theta - harmonic * tau)
 TIDAL_FREQUENCY = mean_motion * (harmonic - 2 * spin)
-TIDAL_TERM = weight * sp.Function("K")(TIDAL_FREQUENCY)
+TIDAL_TERM = tidal_strength * (hansen / mean_motion) ** 2 * K(TIDAL_FREQUENCY)
+
+# What the kernels, the pendulum and the Picard iterates take those terms to be.
+TRIAXIAL_FORM = -amplitude * sp.sin(2 * theta - harmonic * tau)
+TIDAL_FORM = weight * K(TIDAL_FREQUENCY)
+
+
+def prefactor(name: str, term: sp.Expr, form: sp.Expr, factor: sp.Symbol, power: int) -> sp.Expr:
+    """The ``factor`` that makes ``form`` equal to ``term``, over hansen**power."""
+    found = sp.cancel(term / (form / factor) / hansen**power)
+    if found.has(theta, tau, spin, harmonic, hansen, K):
+        raise _misshapen(name, f"a constant times {form.subs(factor, hansen**power)}", term)
+    return found
+
+
+def _misshapen(name: str, wanted: str, found: sp.Expr) -> BuildError:
+    return BuildError(
+        f"the kernels need {name} to be {wanted}, but it is {found}. Add any other term as a "
+        "torque: under [torques] in the model, or to BUILT_IN_TORQUES in generator/catalogue.py"
+    )
+
+
+def prefactors() -> list[Routine]:
+    """Each is a function of the numbers that it names."""
+    forcing = prefactor("TRIAXIAL_TERM", TRIAXIAL_TERM, TRIAXIAL_FORM, amplitude, 1)
+    formulas = DERIVED | {
+        "amplitude": forcing * hansen,
+        "weight": prefactor("TIDAL_TERM", TIDAL_TERM, TIDAL_FORM, weight, 2) * hansen**2,
+    }
+    return [
+        analyse(name, "A prefactor.", sorted(value.free_symbols, key=str), {name: value})
+        for name, value in formulas.items()
+    ]
 
 
 def triaxial() -> Routine:
     """The series is linear in C = sum amplitude cos(k tau) and S = sum amplitude sin(k tau)."""
     cosines, sines, angle = sp.symbols("cosines sines angle", real=True)
-    term = sp.expand(sp.expand_trig(TRIAXIAL_TERM.subs(theta, angle / 2))).subs(angle, 2 * theta)
-    force = cosines * term.coeff(amplitude * sp.cos(harmonic * tau)) + sines * term.coeff(
-        amplitude * sp.sin(harmonic * tau)
-    )
+    sums = {cosines: amplitude * sp.cos(harmonic * tau), sines: amplitude * sp.sin(harmonic * tau)}
+    term = sp.expand(sp.expand_trig(TRIAXIAL_FORM.subs(theta, angle / 2))).subs(angle, 2 * theta)
+    force = sp.Add(*(total * term.coeff(part) for total, part in sums.items()))
+    if force.has(tau, spin, harmonic) or sp.expand(force.subs(sums) - term) != 0:
+        raise _misshapen("TRIAXIAL_FORM", f"linear in {[*sums.values()]}", TRIAXIAL_FORM)
     return analyse(
         "triaxial",
         "Triaxial acceleration and its derivative in theta.",
@@ -43,16 +95,33 @@ def tidal_frequency() -> Routine:
     )
 
 
+def kinks() -> list[Routine]:
+    """A mode has its kink where its frequency vanishes.
+
+    That frequency must be the rate of the triaxial term's angle: the integrator splits it into a
+    start and a gain, and the averages are graded toward a resonance's centre.
+    """
+    (wave,) = TRIAXIAL_FORM.atoms(sp.sin)
+    rate = mean_motion * wave.args[0].subs(theta, spin * tau).diff(tau)
+    if sp.cancel(TIDAL_FREQUENCY / rate) != rate.coeff(mean_motion).coeff(harmonic):
+        raise _misshapen("TIDAL_FREQUENCY", f"the rate of the angle in {wave}", TIDAL_FREQUENCY)
+    (position,), (number,) = (sp.solve(TIDAL_FREQUENCY, unknown) for unknown in (spin, harmonic))
+    return [
+        analyse("kink_spin", "Where a mode has its kink.", [harmonic], {"position": position}),
+        analyse("kink_harmonic", "Which mode has its kink here.", [spin], {"number": number}),
+    ]
+
+
 def tidal_term() -> Routine:
     quality, slope = sp.symbols("quality slope", real=True)
-    by_spin = TIDAL_TERM.diff(spin).replace(sp.Subs, lambda *_: slope)
+    by_spin = TIDAL_FORM.diff(spin).replace(sp.Subs, lambda *_: slope)
     return analyse(
         "tidal_term",
         "One mode's tidal acceleration and its derivative in the spin, from K and K'.",
         [weight, mean_motion, quality, slope],
-        {"force": TIDAL_TERM.replace(sp.Function("K"), lambda _: quality), "by_spin": by_spin},
+        {"force": TIDAL_FORM.replace(K, lambda _: quality), "by_spin": by_spin},
     )
 
 
 def routines() -> list[Routine]:
-    return [triaxial(), tidal_frequency(), tidal_term()]
+    return [triaxial(), tidal_frequency(), *kinks(), tidal_term()]

@@ -1,10 +1,11 @@
 """A user's formula as a SymPy expression, and back."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 
 import sympy as sp
+from sympy.core.function import Application
 from sympy.printing.str import StrPrinter
 
 from . import syntax
@@ -16,8 +17,11 @@ omega = sp.Symbol("omega", real=True)
 _MAX_POWER = 100
 _MAX_BITS = 8000
 _CONSTANTS = {"omega": omega, "I": sp.I, "pi": sp.pi}
+# |x| of an x that is real, though SymPy cannot tell, and would bring in its re and im.
+_REAL_ABS = sp.Function("abs", real=True, __dict__={"fdiff": lambda f, _=1: sp.sign(f.args[0])})
 _HEADS: dict[str, Callable[..., sp.Expr]] = {
-    **{name: getattr(sp, name, sp.Abs) for name in syntax.FUNCTIONS},
+    **{name: getattr(sp, name) for name in syntax.FUNCTIONS if name != "abs"},
+    "abs": lambda x: sp.Abs(x) if x.is_real or x.has(sp.I) else _REAL_ABS(x),
     "+": sp.Add,
     "*": sp.Mul,
     "invert": lambda divisor: 1 / divisor,
@@ -30,8 +34,9 @@ def parameter(name: str) -> sp.Symbol:
     return sp.Symbol(name, real=True)
 
 
-def to_expression(formula: str) -> sp.Expr:
-    expression = _build(syntax.parse(formula))
+def to_expression(formula: str, constants: Mapping[str, sp.Expr] = _CONSTANTS) -> sp.Expr:
+    """Any name but those of ``constants`` is a real symbol."""
+    expression = _build(syntax.parse(formula), constants)
     if expression.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
         raise InputError("the formula divides by zero, or is infinite")
     if any(call.has(omega) for call in expression.atoms(sp.gamma)):
@@ -39,8 +44,21 @@ def to_expression(formula: str) -> sp.Expr:
     return expression
 
 
+def slope(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """The derivative of a function that is continuous, though it may hold sign()."""
+    derivative = sp.diff(expression, variable).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+    # SymPy leaves the derivative of sign(x) unevaluated where it cannot tell that x is real.
+    return derivative.replace(
+        lambda term: isinstance(term, sp.Derivative) and isinstance(term.expr, sp.sign),
+        lambda _: sp.S.Zero,
+    )
+
+
 def to_text(expression: sp.Expr) -> str:
     """``expression`` in the grammar of a model file."""
+    for call in sorted(expression.atoms(Application), key=str):
+        if call.func.__name__.lower() not in syntax.FUNCTIONS:
+            raise syntax.unknown_function(call.func.__name__)
     return str(_FormulaPrinter().doprint(expression))
 
 
@@ -53,12 +71,12 @@ class _FormulaPrinter(StrPrinter):
         return repr(float(number)) if number._prec <= 53 else str(number)
 
 
-def _build(tree: syntax.Tree) -> sp.Expr:
+def _build(tree: syntax.Tree, constants: Mapping[str, sp.Expr]) -> sp.Expr:
     if isinstance(tree, Fraction):
         return sp.Rational(tree)
     if isinstance(tree, str):
-        return _CONSTANTS[tree] if tree in _CONSTANTS else parameter(tree)
-    operands = [_build(operand) for operand in tree.operands]
+        return constants[tree] if tree in constants else parameter(tree)
+    operands = [_build(operand, constants) for operand in tree.operands]
     # SymPy works out 9**9**9 and gamma(1e9) exactly, however long it takes.
     last = operands[-1]
     if tree.head in ("**", "gamma", "exp") and last.is_number and _exceeds(last, _MAX_POWER):

@@ -9,7 +9,7 @@ import sympy as sp
 from .catalogue import RIGIDITY_RATIO, Law
 from .complex_parts import split
 from .errors import InputError
-from .formula import omega, to_expression
+from .formula import omega, slope, to_expression
 
 alpha, maxwell_time, andrade_time, voigt_time, voigt_compliance, love_number, time_lag = sp.symbols(
     "alpha maxwell_time andrade_time voigt_time voigt_compliance love_number time_lag",
@@ -50,10 +50,4 @@ def quality(law: Law) -> tuple[sp.Expr, list[sp.Symbol]]:
 def ratio_and_slope(quality_function: sp.Expr) -> dict[str, sp.Expr]:
     """g and K' in K(omega) = omega g(|omega|). Both are even, so no sign is differentiated."""
     ratio = quality_function / omega
-    slope = sp.diff(omega * ratio, omega).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
-    # SymPy leaves the derivative of sign(x) unevaluated where it cannot tell that x is real.
-    slope = slope.replace(
-        lambda term: isinstance(term, sp.Derivative) and isinstance(term.expr, sp.sign),
-        lambda _: sp.S.Zero,
-    )
-    return {"ratio": ratio, "slope": slope}
+    return {"ratio": ratio, "slope": slope(omega * ratio, omega)}

@@ -6,23 +6,31 @@ Near the resonance spin = k0 / 2, harmonic k beats at the integer ``detuning`` k
 import sympy as sp
 from sympy.simplify.fu import TR8
 
-from .equation import TRIAXIAL_TERM, amplitude, harmonic, tau, theta
+from .equation import TRIAXIAL_FORM, amplitude, harmonic, tau, theta
 from .routine import Routine, analyse
 
 detuning = sp.Symbol("detuning", integer=True, nonzero=True)
-phase, mirrored = sp.symbols("phase mirrored", real=True)
+phase, mirrored, alpha = sp.symbols("phase mirrored alpha", real=True)
 frequency = sp.Symbol("frequency", positive=True)
 
 
 def forcing(libration: sp.Expr) -> sp.Expr:
     """One triaxial term along theta = k0 tau / 2 + libration."""
-    along = TRIAXIAL_TERM.subs(theta, (harmonic - detuning) * tau / 2 + libration)
+    along = TRIAXIAL_FORM.subs(theta, (harmonic - detuning) * tau / 2 + libration)
     return along.replace(sp.sin, lambda angle: sp.sin(sp.expand(angle)))
 
 
 def periodic_term() -> sp.Expr:
     """The forcing along the zeroth iterate, integrated twice with zero mean."""
     return sp.integrate(sp.integrate(forcing(phase), tau), tau)
+
+
+def swing_term() -> Routine:
+    """The fast term's rate is this times a cosine, which is 1 at pericentre and at phase 0."""
+    swing = periodic_term().diff(tau).subs({phase: 0, tau: 0})
+    return analyse(
+        "swing_term", "How far one term swings the spin.", [amplitude, detuning], {"swing": swing}
+    )
 
 
 def forced_term() -> sp.Expr:
@@ -44,6 +52,26 @@ def stiffening_term() -> sp.Expr:
     response = forced_term() + forced_term().subs({amplitude: mirrored, detuning: -detuning})
     waves = sp.expand(TR8(sp.expand(curvature * response)))
     return sp.factor(waves.replace(lambda f: isinstance(f, sp.cos) and f.has(tau), lambda _: 0))
+
+
+def softening_term() -> sp.Expr:
+    """The resonant term's share of frequency^2 - omega_L^2, when xi = alpha sin(psi).
+
+    The restoring force's component along sin(psi), over alpha, is the squared frequency.
+    """
+    psi = sp.Dummy(real=True)
+    restoring = -2 * forcing(alpha * sp.sin(psi) / 2).subs(detuning, 0)
+    cubic = restoring.diff(alpha, 3).subs(alpha, 0) * alpha**3 / 6
+    return -sp.integrate(cubic * sp.sin(psi), (psi, 0, 2 * sp.pi)) / (sp.pi * alpha)
+
+
+def softening() -> Routine:
+    return analyse(
+        "softening_term",
+        "What a libration of finite size takes from the squared slow frequency.",
+        [amplitude, alpha],
+        {"shift": softening_term()},
+    )
 
 
 def routines() -> list[Routine]:

@@ -102,7 +102,7 @@ def python_source(routine: Routine) -> str:
             *(f"    {name} = {show(value)}" for name, value in routine.constants),
             f"    def {routine.name}({', '.join(map(str, routine.inputs))}):",
             *(f"        {name} = {show(value)}" for name, value in routine.temporaries),
-            f"        return ({', '.join(map(show, routine.outputs.values()))},)",
+            f"        return [{', '.join(map(show, routine.outputs.values()))}]",
             f"    return {routine.name}",
         ]
     )

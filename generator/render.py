@@ -6,28 +6,42 @@ from typing import Any
 
 import jinja2
 
-from . import equation, picard, polynomials, quadrature
-from .catalogue import Law
+from . import equation, kepler, laws, picard, polynomials, quadrature
+from .catalogue import Form, Law, Torques
 from .fingerprint import TEMPLATES, fingerprint
-from .printer import LibmPrinter, OrbitPrinter, VectorPrinter
+from .formula import to_text
+from .printer import LibmPrinter, OrbitPrinter, VectorPrinter, python_source
 from .routine import law_routine
+from .torques import MOST_ORBIT_TERMS, torque_routines
 
 NODES = 16
 _CORE_PARTS = (
-    *("common/equation.pxi", "common/watch.pxi", "common/picard.pxi"),
+    *("common/equation.pxi", "common/watch.pxi", "common/picard.pxi", "common/own.pxi"),
     *("adaptive/field.pxi", "adaptive/panel.pxi", "adaptive/integrator.pxi"),
     *("adaptive/collocation.h", "table/cells.pxi", "table/batch.pxi"),
     *("table/table.h", "table/table_loop.h"),
 )
 
 
-def write_core(folder: Path, module: str) -> Path:
-    """Write the integrator, the fast path and the Picard kernels. Returns the main source."""
+def write(folder: Path, module: str, form: Form) -> Path:
+    """Write the sources of one extension module. Returns the main one."""
+    match form:
+        case Law():
+            return _write_law(folder, module, form)
+        case Torques():
+            return _write_torques(folder, module, form)
+    return _write_core(folder, module)
+
+
+def _write_core(folder: Path, module: str) -> Path:
+    """The integrator, the fast path and the Picard kernels."""
+    prefactors = equation.prefactors()
+    routines = [*equation.routines(), kepler.newton_step(), picard.swing_term()]
     gauss, lobatto = quadrature.collocation(NODES, 30)
     context = {
-        "routines": equation.routines(),
+        "routines": routines,
+        "in_python": [*prefactors, *routines, kepler.position(), picard.softening()],
         "iterates": picard.routines(),
-        "nodes": NODES,
         "rules": {"GAUSS": gauss, "LOBATTO": lobatto},
         "chebyshev": [
             [
@@ -41,10 +55,23 @@ def write_core(folder: Path, module: str) -> Path:
     return _write(folder, names, context)
 
 
-def write_law(folder: Path, module: str, law: Law) -> Path:
-    """Write one tidal law's kernel. Returns its source."""
-    context = {"law": law, "routine": law_routine(law)}
+def _write_law(folder: Path, module: str, law: Law) -> Path:
+    routine = law_routine(law)
+    formula = law.formula or to_text(laws.FORMULAS[law.name])
+    context = {"formula": formula, "routine": routine, "in_python": [routine]}
     return _write(folder, {f"{module}.pyx": "law.pyx"}, context)
+
+
+def _write_torques(folder: Path, module: str, torques: Torques) -> Path:
+    place, torque = torque_routines(torques)
+    context = {
+        "torques": torques,
+        "place": place,
+        "torque": torque,
+        "keplerian": place.uses(kepler.anomaly),
+        "in_python": [place, torque],
+    }
+    return _write(folder, {f"{module}.pyx": "torques.pyx"}, context)
 
 
 def _write(folder: Path, names: dict[str, str], context: dict[str, Any]) -> Path:
@@ -59,11 +86,18 @@ def _write(folder: Path, names: dict[str, str], context: dict[str, Any]) -> Path
         libm=LibmPrinter().doprint,
         vector=VectorPrinter().doprint,
         orbit=OrbitPrinter().doprint,
+        python=python_source,
         estrin=polynomials.estrin,
         doubles=lambda values: ", ".join(repr(float(value)) for value in values),
         transposed=lambda rows: zip(*rows, strict=True),
     )
-    environment.globals.update(fingerprint=fingerprint(), fits=polynomials.approximations())
+    environment.globals.update(
+        zip=zip,
+        fingerprint=fingerprint(),
+        fits=polynomials.approximations(),
+        nodes=NODES,
+        orbit_terms=MOST_ORBIT_TERMS,
+    )
     folder.mkdir(parents=True, exist_ok=True)
     for name, template in (names | {"vector_math.h": "common/vector_math.h"}).items():
         text = environment.get_template(f"{template}.j2").render(context)

@@ -29,6 +29,9 @@ class Routine:
         expressions = [*(value for _, value in self.temporaries), *self.outputs.values()]
         return int(sp.count_ops(expressions))
 
+    def uses(self, symbol: sp.Symbol) -> bool:
+        return any(value.has(symbol) for _, value in [*self.temporaries, *self.outputs.items()])
+
 
 def analyse(
     name: str,
@@ -37,11 +40,47 @@ def analyse(
     outputs: Mapping[str, sp.Expr],
     parameters: Sequence[sp.Symbol] = (),
 ) -> Routine:
-    hoisted: dict[sp.Expr, sp.Symbol] = {}
-    expressions = [
-        _hoist(value, inputs, hoisted) if parameters else value for value in outputs.values()
-    ]
-    temporaries, reduced = _common_subexpressions(expressions)
+    constants: dict[sp.Expr, sp.Symbol] = {}
+    if parameters:
+        outputs = {key: _hoist(value, inputs, constants, "c") for key, value in outputs.items()}
+    return _routine(name, summary, inputs, outputs, parameters, constants)
+
+
+def analyse_in_stages(
+    stages: Mapping[str, Sequence[sp.Symbol]],
+    outputs: Mapping[str, sp.Expr],
+    parameters: Sequence[sp.Symbol],
+    most: int,
+) -> tuple[Routine, Routine]:
+    """Two routines, by name and inputs, with the same constants.
+
+    The first works out ``most`` terms at most, which are free of the second's inputs. The second
+    takes them after its own.
+    """
+    (first, slow), (second, fast) = stages.items()
+    constants: dict[sp.Expr, sp.Symbol] = {}
+    outputs = {key: _hoist(value, [*slow, *fast], constants, "c") for key, value in outputs.items()}
+    terms: dict[sp.Expr, sp.Symbol] = {}
+    rest = {key: _hoist(value, fast, terms, "o", slow) for key, value in outputs.items()}
+    if len(terms) > most:
+        terms = {symbol: sp.Symbol(f"o{i}") for i, symbol in enumerate(slow)}
+        rest = {key: value.xreplace(terms) for key, value in outputs.items()}
+    shared = {symbol.name: value for value, symbol in terms.items()}
+    return (
+        _routine(first, "", slow, shared, parameters, constants),
+        _routine(second, "", [*fast, *terms.values()], rest, parameters, constants),
+    )
+
+
+def _routine(
+    name: str,
+    summary: str,
+    inputs: Sequence[sp.Symbol],
+    outputs: Mapping[str, sp.Expr],
+    parameters: Sequence[sp.Symbol],
+    hoisted: Mapping[sp.Expr, sp.Symbol],
+) -> Routine:
+    temporaries, reduced = _common_subexpressions([*outputs.values()])
     constants = [(symbol, value) for value, symbol in hoisted.items()]
     results = dict(zip(outputs, reduced, strict=True))
     return Routine(name, summary, inputs, parameters, constants, temporaries, results)
@@ -74,17 +113,25 @@ def _common_subexpressions(expressions: list[sp.Expr]) -> tuple[list[Assignment]
 
 
 def _hoist(
-    expression: sp.Expr, inputs: Sequence[sp.Symbol], hoisted: dict[sp.Expr, sp.Symbol]
+    expression: sp.Expr,
+    inputs: Sequence[sp.Symbol],
+    hoisted: dict[sp.Expr, sp.Symbol],
+    prefix: str,
+    holding: Sequence[sp.Symbol] = (),
 ) -> sp.Expr:
-    """Name each largest part of ``expression`` that is free of ``inputs``."""
-    if expression.is_Rational or expression in inputs:
-        return expression
-    if not expression.has(*inputs):
-        if expression.could_extract_minus_sign():
-            return -_hoist(-expression, inputs, hoisted)
-        return hoisted.setdefault(expression, sp.Symbol(f"c{len(hoisted)}"))
-    arguments = expression.args
-    if expression.is_Add or expression.is_Mul:
-        fixed = expression.func(*(part for part in arguments if not part.has(*inputs)))
-        arguments = (fixed, *(part for part in arguments if part.has(*inputs)))
-    return expression.func(*(_hoist(part, inputs, hoisted) for part in arguments))
+    """Name each largest part that is free of ``inputs``, and has one of ``holding`` if given."""
+
+    def visit(part: sp.Expr) -> sp.Expr:
+        if part.is_Rational or part in inputs or (holding and not part.has(*holding)):
+            return part
+        if not part.has(*inputs):
+            if part.could_extract_minus_sign():
+                return -visit(-part)
+            return hoisted.setdefault(part, sp.Symbol(f"{prefix}{len(hoisted)}"))
+        arguments = part.args
+        if part.is_Add or part.is_Mul:
+            fixed = part.func(*(each for each in arguments if not each.has(*inputs)))
+            arguments = (fixed, *(each for each in arguments if each.has(*inputs)))
+        return part.func(*map(visit, arguments))
+
+    return visit(expression)

@@ -60,10 +60,14 @@ def parse(formula: str) -> Tree:
 
 
 def names(tree: Tree) -> set[str]:
-    """The parameters that ``tree`` uses."""
+    """The constants, variables and parameters that ``tree`` uses."""
     if isinstance(tree, Call):
         return {name for operand in tree.operands for name in names(operand)}
-    return {tree} if isinstance(tree, str) and tree not in RESERVED else set()
+    return {tree} if isinstance(tree, str) else set()
+
+
+def unknown_function(name: str) -> InputError:
+    return InputError(f"the formula calls {name!r}; the functions are {', '.join(FUNCTIONS)}")
 
 
 def _tokenise(formula: str) -> tuple[list[str], dict[str, Fraction | str]]:
@@ -116,7 +120,5 @@ def _convert(node: ast.expr, leaves: dict[str, Fraction | str], depth: int) -> T
             function = _ALIASES.get(str(leaves[leaf]), str(leaves[leaf]))
             if function in FUNCTIONS:
                 return call(function, argument)
-            raise InputError(
-                f"the formula calls {function!r}; the functions are {', '.join(FUNCTIONS)}"
-            )
+            raise unknown_function(function)
     raise InputError("the formula may hold only numbers, names, + - * / ** and f(x)")

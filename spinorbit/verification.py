@@ -10,6 +10,7 @@ from .orbits.periodic import periodic_orbits
 from .paper.table_four import NOTE, beside_table_4, is_the_papers
 from .precise.checks import check, check_accelerations, check_period_map
 from .precise.digits import MAX_DIGITS
+from .precise.kepler_check import check_against_kepler
 from .resonance import ResonanceLike
 from .result import Progress
 
@@ -23,13 +24,20 @@ def verify(
 ) -> Verification:
     """Hold the compiled acceleration, derivatives, period map and orbits against mpmath.
 
+    The triaxial series is also held against Kepler's exact torque.
     A model whose constants are the paper's, to the four digits that it prints, must also give
     Table 4. ``resonance`` limits the orbits, which take most of the time.
     """
     digits = count("digits", digits, 1, MAX_DIGITS)
     compiled = periodic_orbits(model, resonance, threads=threads)
-    checks = [*check_accelerations(model), *check_period_map(model, threads)]
+    kepler, left_out = check_against_kepler(model)
+    checks = [kepler, *check_accelerations(model), *check_period_map(model, threads)]
     rows, notes = [], []
+    if left_out > kepler.allowed:
+        notes.append(
+            f"The harmonics that the triaxial series leaves out come to {left_out:.0e} of "
+            "Kepler's torque at its peak. The digits are those of the series as stated."
+        )
     try:
         precise = periodic_orbits(model, resonance, max(digits, 16), threads, progress)
     except ComputationError as error:

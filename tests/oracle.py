@@ -14,6 +14,7 @@ import spinorbit
 
 ROOT = Path(__file__).parent.parent
 ORBITS = json.loads((ROOT / "tests/reference/periodic-orbits.json").read_text())["orbits"]
+OTHER_BODIES = json.loads((ROOT / "tests/reference/other-bodies.json").read_text())
 _STEPS = json.loads((ROOT / "tests/reference/period-map.json").read_text())["steps"]
 STEPS = {name: np.array([step[name] for step in _STEPS], float) for name in _STEPS[0]}
 
@@ -83,3 +84,31 @@ def wait_until(condition, seconds=200):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.02)
+
+
+def case(name, **changes):
+    """One of the models in tests/models."""
+    return spinorbit.load_model(ROOT / f"tests/models/{name}.toml").replace(**changes)
+
+
+def kepler_orbit(e, acceleration, theta, spin, orbits=1):
+    """theta and spin under acceleration(theta, spin, M, f, r), by DOP853 in the true anomaly.
+
+    The mean anomaly is integrated too, so that neither a series nor Kepler's equation is used.
+    """
+
+    def field(f, state):
+        r = (1 - e * e) / (1 + e * np.cos(f))
+        rate = r * r / np.sqrt(1 - e * e)
+        return rate * state[1], rate * acceleration(*state, f, r), rate
+
+    options = {"rtol": 3e-14, "atol": 1e-16, "max_step": 0.01}
+    return solve_ivp(field, (0, 2 * np.pi * orbits), [theta, spin, 0], "DOP853", **options).y[
+        :2, -1
+    ]
+
+
+def kepler_jacobian(e, acceleration, theta, spin, orbits=1):
+    """By a complex step, so ``acceleration`` must be analytic."""
+    starts = (theta + 1e-30j, spin + 0j), (theta + 0j, spin + 1e-30j)
+    return np.transpose([kepler_orbit(e, acceleration, *x, orbits).imag * 1e30 for x in starts])

@@ -1,15 +1,22 @@
 """The slow drift of a circulating spin: which way it goes, and where it stops."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..arguments import Floats
 from ..dynamics.equation import Equation
+from ..dynamics.own_torques import angles
+from .fast_term import FastTerm
 from .pendulum import Pendulum
+from .roots import sign_changes
 
 _NEAR_KINK = np.geomspace(1e-11, 0.02, 15)
+# Beyond the last kink, steps of 4% in the distance from it.
+_FAR_OUT = np.geomspace(0.25, 2e4, 290)
+# This far from a resonance, a curve is flat for the purpose of its drift.
+_FLAT = 1.0
 
 
 @dataclass(frozen=True)
@@ -20,31 +27,18 @@ class Zero:
 
 def spin_grid(equation: Equation, low: float, high: float) -> Floats:
     """Spins from ``low`` to ``high`` that resolve the tide, however narrow its kinks."""
-    kinks = np.array([*equation.weights]) / 2
+    kinks = equation.kinks
     offsets = np.concatenate([_NEAR_KINK, np.linspace(0.04, 0.25, 8)])
     near = kinks[:, None] + np.concatenate([offsets, [0], -offsets])
-    grid = np.concatenate([near.ravel(), np.linspace(low, high, 33)])
+    beyond = kinks[0] - _FAR_OUT, kinks[-1] + _FAR_OUT
+    grid = np.concatenate([near.ravel(), *beyond, np.linspace(low, high, 33)])
     return np.unique(grid[(low <= grid) & (grid <= high)])
 
 
-def zeros_of(function: Callable[[Floats], Floats], grid: Floats) -> list[Zero]:
-    """Where ``function`` changes sign on ``grid``. A fall through zero is stable."""
-    found = []
-    rising = function(grid) > 0
-    for i in np.flatnonzero(rising[:-1] != rising[1:]):
-        low, high = grid[i], grid[i + 1]
-        for _ in range(9):
-            finer = np.linspace(low, high, 17)
-            j = int(np.argmax(np.append((function(finer[1:-1]) > 0) != rising[i], True)))
-            low, high = finer[j], finer[j + 1]
-        found.append(Zero(float(low + high) / 2, bool(rising[i])))
-    return found
-
-
 def torque_zeros(equation: Equation) -> list[Zero]:
-    """The spins at which the bare tidal torque vanishes."""
-    grid = spin_grid(equation, min(equation.weights) / 2 - 1, max(equation.weights) / 2 + 1)
-    return zeros_of(lambda spin: equation.tide(spin)[0], grid)
+    """The spins at which the bare secular acceleration vanishes."""
+    grid = spin_grid(equation, -equation.reach, equation.reach)
+    return [Zero(*root) for root in sign_changes(lambda spin: equation.secular(spin)[0], grid)]
 
 
 @dataclass(frozen=True)
@@ -60,33 +54,49 @@ class Gap:
 
     def _nearer(self, spin: float) -> tuple[Pendulum, int] | None:
         ends = [(p, side) for p, side in ((self.below, 1), (self.above, -1)) if p]
-        return min(ends, key=lambda end: abs(spin - end[0].k / 2), default=None)
+        near = [end for end in ends if abs(spin - end[0].spin) <= _FLAT]
+        return min(near, key=lambda end: abs(spin - end[0].spin), default=None)
 
     def drift(self, spins: Floats) -> Floats:
-        rates = self.equation.tide(spins)[0]
+        rates = self.equation.secular(spins)[0]
         nearer = [self._nearer(spin) for spin in spins]
         for pendulum, side in {end for end in nearer if end}:
             chosen = np.array([end == (pendulum, side) for end in nearer])
-            rates[chosen] = pendulum.drift(spins[chosen] - pendulum.k / 2, side)
+            rates[chosen] = pendulum.drift(spins[chosen] - pendulum.spin, side)
         return rates
 
     def curve(self, spin: float, theta: Floats) -> Floats:
         """The curve's spin at pericentre, at each ``theta``."""
+        end = self._nearer(spin)
+        fast = end[0].fast if end else FastTerm(self.equation.waves(spin))
+        return self._slow(spin, theta) + fast.at_pericentre(theta)[1]
+
+    def mean_spin(self, spin: float) -> float:
+        """The curve's, over the phase."""
+        return float(self._slow(spin, angles(1024)).mean())
+
+    def _slow(self, spin: float, phase: Floats) -> Floats:
         if end := self._nearer(spin):
-            return end[0].circulating(spin - end[0].k / 2, end[1], theta)
-        return np.full_like(theta, spin)
+            return end[0].circulating(spin - end[0].spin, end[1], phase)
+        return np.full_like(phase, spin)
 
     @property
     def ends(self) -> tuple[float, float]:
-        """Beyond the last harmonic every tidal mode pulls one way, so the gap may stop there."""
-        harmonics = [*self.equation.amplitudes, *self.equation.weights]
-        return (
-            self.below.k / 2 if self.below else min(harmonics) / 2 - 1,
-            self.above.k / 2 if self.above else max(harmonics) / 2 + 1,
-        )
+        reach = self.equation.reach
+        return self.below.spin if self.below else -reach, self.above.spin if self.above else reach
 
+    @cached_property
     def zeros(self) -> list[Zero]:
-        return zeros_of(self.drift, spin_grid(self.equation, *self.ends))
+        grid = spin_grid(self.equation, *self.ends)
+        return [Zero(*root) for root in sign_changes(self.drift, grid)]
+
+    @property
+    def direction(self) -> int:
+        """Of the drift at its lower end."""
+        if self.zeros:
+            return 1 if self.zeros[0].stable else -1
+        low, high = self.ends
+        return 1 if self.drift(np.clip([low, 1.0, high], low, high)).sum() > 0 else -1
 
 
 def gaps(equation: Equation, wells: list[Pendulum]) -> list[Gap]:

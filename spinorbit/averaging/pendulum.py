@@ -1,90 +1,127 @@
-"""One resonance as a pendulum: gamma'' = -amplitude sin(2 gamma) + tide, the rest averaged out.
+"""One resonance as a pendulum: phase'' = its potential's force + the secular acceleration.
 
-gamma is theta - k tau / 2, counted from the bottom of the well. With x = gamma', the energy is
-(x / width)^2 + sin^2 gamma, which is 1 on the separatrix.
+The phase is theta - k tau / 2, with the fast term taken out, and x is its rate. Here "tide" is
+all of the secular acceleration, whichever torques it comes from.
 """
 
 import math
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 
 from ..arguments import Floats
 from ..dynamics.equation import Equation
-from .first_iterate import angles, fast_term, mean_tide, other_terms
+from ..dynamics.waves import Waves
+from ..resonance import Harmonic, spin_of
+from .fast_term import FastTerm
+from .potential import Potential, Well
 
 # Above this overlap, the pendulums of neighbouring resonances are no longer separate.
 OVERLAPPING = 0.25
 
+# The highest level that counts as trapped is _RIM - c (1 + _CHAOTIC_LAYER c), with c the squared
+# overlap. The energy, taken to first order in the fast term, is off by about c; the second term
+# keeps clear of the separatrix's chaotic layer. test_the_highest_states_called_captured_stay_so
+# fails if the level is too high.
+_RIM, _CHAOTIC_LAYER, _LOWEST_TOP = 0.997, 40, 0.25
 
-def graded_rule(edges: Floats, order: int) -> tuple[Floats, Floats]:
-    """Nodes and weights of Gauss's rule on each interval between ``edges``."""
-    nodes, weights = leggauss(order)
-    half = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + half * (1 + nodes)).ravel(), (half * weights).ravel()
-
-
-# Means over gamma, graded toward the saddle, where the separatrix touches the kink.
-_FROM_SADDLE, _WEIGHTS = graded_rule(np.append(0, np.pi / 2 * np.geomspace(2.0**-11, 1, 12)), 6)
-_WEIGHTS /= np.pi / 2
+# Beyond this many half widths a curve is so smooth that each harmonic in the phase is a fifteenth
+# of the last, and an even rule of twelve points is right to rounding.
+_CLEAR = 2
 
 
-def half_width(equation: Equation, k: int) -> float:
-    """Of the separatrix, in the spin."""
-    return math.sqrt(2 * abs(equation.amplitudes.get(k, 0.0)))
+@lru_cache(maxsize=8)
+def overlaps(equation: Equation) -> dict[Harmonic, float]:
+    """Chirikov's measure of each resonance: 1 when its separatrix touches a neighbour's."""
+    harmonics = [*equation.resonances]
+    widths = [math.sqrt(2 * height) for height in equation.resonances.values()]
+    found = {}
+    for k, width in zip(harmonics, widths, strict=True):
+        near = range(bisect_left(harmonics, k - 1), bisect_right(harmonics, k + 1))
+        pairs = ((width + widths[i], abs(spin_of(harmonics[i]) - spin_of(k))) for i in near)
+        found[k] = max([2 * width, *(both / apart for both, apart in pairs if apart)])
+        if equation.has_own_waves:
+            # A wave that does not depend on theta has no resonance, but shakes every one.
+            waves = equation.waves(spin_of(k))
+            shaking = waves.where(waves.orders == 0)
+            lead = np.abs(shaking.coefficients / shaking.detunings**2).sum()
+            found[k] = max(found[k], math.sqrt(2 * lead))
+    return found
 
 
-def overlap(equation: Equation, k: int) -> float:
-    """Chirikov's measure: 1 when the separatrix touches a neighbour's."""
-    return 2 * (half_width(equation, k) + max(half_width(equation, k + j) for j in (-1, 1)))
+def is_crowded(equation: Equation) -> bool:
+    return max(overlaps(equation).values(), default=0) > OVERLAPPING
 
 
 @dataclass(frozen=True)
 class Pendulum:
     equation: Equation
-    k: int
+    k: Harmonic
 
     @property
-    def amplitude(self) -> float:
-        return abs(self.equation.amplitudes[self.k])
+    def spin(self) -> float:
+        return spin_of(self.k)
 
     @property
+    def overlap(self) -> float:
+        return overlaps(self.equation)[self.k]
+
+    @cached_property
+    def waves(self) -> Waves:
+        return self.equation.waves(self.spin)
+
+    @cached_property
+    def potential(self) -> Potential:
+        return Potential(self.waves.resonant)
+
+    @cached_property
+    def fast(self) -> FastTerm:
+        return FastTerm(self.waves)
+
+    @cached_property
     def width(self) -> float:
-        return half_width(self.equation, self.k)
+        """Half that of the separatrix, in the spin."""
+        return float(self.potential.separatrix(self.potential.bottom))
 
-    @property
-    def bottom(self) -> float:
-        """theta at the bottom of the well."""
-        return 0.0 if self.equation.amplitudes[self.k] > 0 else math.pi / 2
+    def mean_tide(self, phase: float, samples: int = 128) -> float:
+        """Along the first iterate: the paper's -J(n omega_0), times the forcing's scale."""
+        return float(self._smeared_tide(np.array([phase]), np.zeros((1, 1)), samples)[0, 0])
+
+    @cached_property
+    def _steady(self) -> float:
+        return self.mean_tide(self.potential.bottom)
 
     @cached_property
     def tilt(self) -> float:
-        """The mean tide over the amplitude. Beyond ±1 the well is gone."""
-        return mean_tide(self.equation, self.k, self.bottom, 128) / self.amplitude
+        """The mean tide over the force that can oppose it. Beyond ±1 no well is left."""
+        return self._steady / self.potential.strongest(self._steady)
 
-    @cached_property
-    def _fast(self) -> tuple[float, float]:
-        """At pericentre the fast term is [0] sin(2 theta) in theta, [1] cos(2 theta) in spin."""
-        lead, _ = fast_term(self.equation, self.k, math.pi / 4, np.zeros(1))
-        _, gain = fast_term(self.equation, self.k, 0.0, np.zeros(1))
-        return float(lead[0]), float(gain[0])
+    def _smeared_tide(self, phase: Floats, x: Floats, samples: int) -> Floats:
+        """At each row of ``x``, averaged over the fast term."""
+        gain = self.fast(phase, self.equation.anomalies(self.k, samples))[1]
+        return np.array([self.equation.secular_along(self.k, phase, r[:, None] + gain) for r in x])
 
-    def circulating(self, offset: float, side: int, theta: Floats) -> Floats:
-        """The spin at pericentre on the curve that passes the saddle at ``offset``."""
-        x = np.hypot(offset, self.width * np.cos(theta - self.bottom))
-        return self.k / 2 + side * x + self._fast[1] * np.cos(2 * theta)
+    def circulating(self, offset: float, side: int, phase: Floats) -> Floats:
+        """The spin, without the fast term, on the curve that passes the saddle at ``offset``."""
+        return self.spin + side * np.hypot(offset, self.potential.separatrix(phase))
 
     def drift(self, offsets: Floats, side: int) -> Floats:
-        """The mean of the tide over gamma on those curves.
+        """The mean of the tide over the phase on those curves.
 
         Those that pass the kink within the fast term's swing drift as the separatrix does.
         """
-        x = side * np.hypot(offsets[:, None], self.width * np.sin(_FROM_SADDLE))
-        means = (self.equation.tide(x, self.k / 2)[0] * _WEIGHTS).sum(axis=1)
-        swing = np.abs(np.divide(*other_terms(self.equation, self.k, self.k / 2))).sum()
-        return np.where(np.abs(offsets) <= swing, self.separatrix_tides[side < 0], means)
+        near, far = np.abs(offsets) <= self.waves.swing, np.abs(offsets) > _CLEAR * self.width
+        means = np.full(len(offsets), self.separatrix_tides[side < 0] if near.any() else 0.0)
+        for chosen, (phases, weights) in (
+            (~near & ~far, self.potential.rule),
+            (~near & far, self.potential.even_rule),
+        ):
+            x = side * np.hypot(offsets[chosen, None], self.potential.separatrix(phases))
+            tides = self.equation.secular_along(self.k, np.tile(phases, len(x)), x.reshape(-1, 1))
+            means[chosen] = (tides.reshape(x.shape) * weights).sum(axis=1)
+        return means
 
     @cached_property
     def separatrix_tides(self) -> tuple[float, float]:
@@ -93,19 +130,10 @@ class Pendulum:
         The fast term is averaged over too. Near the saddle it smears the kink, which lowers
         the chance of capture by a twentieth at Mercury's 2:1.
         """
-        x = self.width * np.sin(_FROM_SADDLE)
-        tides = self._smeared_tide(np.pi / 2 + _FROM_SADDLE, x, 96)
-        upper, lower = (tides * _WEIGHTS).sum(axis=1)
+        phases, weights = self.potential.rule
+        x = self.potential.separatrix(phases)
+        upper, lower = (self._smeared_tide(phases, np.array([x, -x]), 96) * weights).sum(axis=1)
         return float(upper), float(lower)
-
-    def _smeared_tide(self, gamma: Floats, x: Floats, samples: int) -> Floats:
-        """Rows: the tide at (gamma, x) and at (gamma, -x), averaged over the fast term."""
-        cosine, sine = (
-            fast_term(self.equation, self.k, self.bottom + phase, angles(samples))[1]
-            for phase in (0, np.pi / 4)
-        )
-        fast = np.outer(np.cos(2 * gamma), cosine) + np.outer(np.sin(2 * gamma), sine)
-        return self.equation.tide(np.array([x, -x])[..., None] + fast, self.k / 2)[0].mean(axis=2)
 
     def chance(self, direction: int) -> float | None:
         """Of capture, for a spin that is rising (+1) or falling (-1). None if it never arrives."""
@@ -116,26 +144,24 @@ class Pendulum:
         return min(max((lower - upper) / abs(arriving), 0.0), 1.0)
 
     @cached_property
-    def _well(self) -> tuple[float, float, float]:
-        """gamma at the minimum of the tilted potential and at its lower rim, and its depth."""
-        rest = math.asin(self.tilt) / 2
-        rim = math.copysign(math.pi / 2, self.tilt) - rest
-        return rest, rim, float(self._potential(np.array(rim)) - self._potential(np.array(rest)))
+    def _wells(self) -> list[Well]:
+        return self.potential.wells(self._steady)
 
-    def _potential(self, gamma: Floats) -> Floats:
-        return np.sin(gamma) ** 2 - self.tilt * gamma
-
-    def _height(self, gamma: Floats) -> Floats:
-        rest, _, depth = self._well
-        return (self._potential(gamma) - self._potential(np.array(rest))) / depth
+    def _height(self, well: Well, phase: Floats) -> Floats:
+        return (self.potential.tilted(phase, self._steady) - well.floor) / well.depth
 
     def energy(self, theta: Floats, spin: Floats) -> Floats:
-        """Of states at pericentre: 0 at rest in the tilted well, 1 at its rim."""
-        _, rim, depth = self._well
-        x = spin - self.k / 2 - self._fast[1] * np.cos(2 * theta)
-        gamma = theta - self._fast[0] * np.sin(2 * theta) - self.bottom
-        gamma = rim + (gamma - rim) % -math.copysign(math.pi, rim)
-        return (x / self.width) ** 2 / depth + self._height(gamma)
+        """Of states at pericentre: 0 at rest in the tilted well below each, 1 at its rim."""
+        lead, gain = self.fast.at_pericentre(theta)
+        energy = np.full(len(theta), np.inf)
+        for well in self._wells:
+            behind = (theta - lead - well.rim) % math.copysign(
+                self.potential.period, well.far - well.rim
+            )
+            found = (spin - self.spin - gain) ** 2 / (2 * well.depth)
+            found += self._height(well, well.rim + behind)
+            energy = np.where(np.abs(behind) <= abs(well.far - well.rim), found, energy)
+        return energy
 
     @cached_property
     def trap_level(self) -> float | None:
@@ -144,35 +170,33 @@ class Pendulum:
         Inside the separatrix is not enough: the tide must shrink the libration at that level,
         and the level must stay clear of the chaotic layer that the neighbours stir up.
         """
-        if not abs(self.tilt) < 1:
+        if not abs(self.tilt) < 1 or not self._wells:
             return None
-        crowding = overlap(self.equation, self.k) ** 2
-        top = max(0.997 - crowding * (1 + 40 * crowding), 0.25)
+        crowding = self.overlap**2
+        top = max(_RIM - crowding * (1 + _CHAOTIC_LAYER * crowding), _LOWEST_TOP)
         for level in top * np.append(np.linspace(1, 0.2, 9), np.geomspace(0.1, 1e-3, 5)):
-            change, rise = self._energy_balance(level)
-            if change < 0 and level + rise < (1 + top) / 2:
+            balances = [each for well in self._wells for each in self._balances(well, level)]
+            if balances and all(net < 0 and level + rise < (1 + top) / 2 for net, rise in balances):
                 return float(level)
         return None
 
-    def _energy_balance(self, level: float) -> tuple[float, float]:
-        """The net change of energy in one libration at ``level``, and its rising part."""
-        _, rim, depth = self._well
-        grid = rim - math.copysign(math.pi, rim) * np.linspace(0, 1, 4097)
-        inside = grid[self._height(grid) < level]
-        if len(inside) < 2:
-            return 0.0, 0.0
+    def _balances(self, well: Well, level: float) -> list[tuple[float, float]]:
+        """Of each libration at ``level``: its net change of energy, and the part that is a rise."""
+        grid = np.linspace(well.rim, well.far, 4097)
+        edges = np.flatnonzero(np.diff(self._height(well, grid) < level, prepend=0, append=0))
         turn = np.pi * (np.arange(24) + 0.5) / 24
-        reach = abs(inside[0] - inside[-1]) / 2
-        gamma = (inside[0] + inside[-1]) / 2 + reach * np.cos(turn)
-        x = self.width * np.sqrt(depth * np.maximum(level - self._height(gamma), 0))
-        sides, tide = np.array([[1.0], [-1.0]]), self._smeared_tide(gamma, x, 32)
-        work = (
-            sides * (tide / self.amplitude - self.tilt) * reach * np.sin(turn) * np.pi / 24 / depth
-        )
-        return float(work.sum()), float(np.maximum(work, 0).sum())
+        balances = []
+        for first, last in zip(grid[edges[::2]], grid[edges[1::2] - 1], strict=True):
+            reach = abs(first - last) / 2
+            phase = (first + last) / 2 + reach * np.cos(turn)
+            x = np.sqrt(2 * well.depth * np.maximum(level - self._height(well, phase), 0))
+            tide = self._smeared_tide(phase, np.array([x, -x]), 32) - self._steady
+            work = np.array([[1], [-1]]) * tide * reach * np.sin(turn) * np.pi / 24 / well.depth
+            balances.append((float(work.sum()), float(np.maximum(work, 0).sum())))
+        return balances
 
 
 def pendulums(equation: Equation) -> list[Pendulum]:
     """The resonances whose well survives the tide's tilt, slowest first."""
-    every = (Pendulum(equation, k) for k, amplitude in equation.amplitudes.items() if amplitude)
+    every = (Pendulum(equation, k) for k in equation.resonances)
     return [pendulum for pendulum in every if abs(pendulum.tilt) < 1]

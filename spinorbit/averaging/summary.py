@@ -2,21 +2,38 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import kernels
+from ..arguments import Floats
 from ..dynamics.equation import equation_of
+from ..model import keys
 from ..model.constants import constants_of
+from ..model.dimensions import unit
 from ..model.model import Model
 from ..result import Result
-from .drift import Zero, torque_zeros
+from .drift import Zero, spin_grid, torque_zeros
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A number as the model states it, and as it was read: ``value`` in ``unit``."""
+
+    key: str
+    stated: str
+    value: float
+    unit: str
 
 
 @dataclass(frozen=True, repr=False)
 class Summary(Result):
-    """In years and radians: theta'' = -zeta sum A_k sin(2 theta - k n t) + the tide.
+    """In years and radians: theta'' = -zeta sum A_k sin(2 theta - k n t) + the tide + ``torques``.
 
     The tide is ``tidal_strength`` sum A_k^2 K(k n - 2 theta'). ``eta`` and ``rigidity_ratio``
-    are None for a law that has no rigidity. As an array: k and ``hansen[k]``, which is A_k.
+    are None for a law that has no rigidity. ``equation`` has the lines of all that as text.
+    ``torque_zeros`` are those of the tide and the mean of the torques together. As an array: k and
+    ``hansen[k]``, which is A_k.
     """
 
     model: Model
@@ -32,14 +49,29 @@ class Summary(Result):
     tidal: tuple[int, int]
     hansen: dict[int, float]
     torque_zeros: tuple[Zero, ...]
+    mass_factor: float = 1.0
+    torques: tuple[str, ...] = ()
+    equation: tuple[str, ...] = ()
+    parameters: tuple[Parameter, ...] = ()
 
     def _columns(self) -> list[ArrayLike]:
         return [[*self.hansen], [*self.hansen.values()]]
 
+    @property
+    def _torque_curve(self) -> tuple[Floats, Floats]:
+        """Spins around the strong resonances, and the secular acceleration in rad/yr^2."""
+        strongest = max(map(abs, self.hansen.values()))
+        shown = [k / 2 for k, value in self.hansen.items() if abs(value) > 0.01 * strongest]
+        shown += [zero.spin for zero in self.torque_zeros]
+        low, high, equation = min(shown) - 0.5, max(shown) + 0.5, equation_of(self.model)
+        spins = np.union1d(spin_grid(equation, low, high), np.linspace(low, high, 2000))
+        return spins, equation.secular(spins)[0] * self.mean_motion**2
+
 
 def describe(model: Model) -> Summary:
-    """The derived constants, the Hansen coefficients and the zeros of the tidal torque."""
+    """The equation, its numbers, the Hansen coefficients and the zeros of the secular torque."""
     equation = equation_of(model)
+    equation.check_averages()
     constants = constants_of(model)
     return Summary(
         model,
@@ -55,4 +87,36 @@ def describe(model: Model) -> Summary:
         (min(constants.weights), max(constants.weights)),
         {k: float(value) for k, value in constants.hansen.items()},
         tuple(torque_zeros(equation)),
+        float(constants.mass_factor),
+        tuple(term.name for term in model._torques.terms) if model._torques else (),
+        _equation(model),
+        _parameters(model),
+    )
+
+
+def _equation(model: Model) -> tuple[str, ...]:
+    terms, lines = ["-zeta sum A_k sin(2 theta - k n t)"], []
+    if model.law != "none":
+        terms.append("T sum A_k^2 K(k n - 2 theta')")
+        formula = kernels.load(model._law).FORMULA
+        if model._law.kind == "compliance":
+            lines.append("K(omega) = -Im k2, for omega > 0 and the compliance")
+        lines.append(f"{'K' if model._law.kind == 'quality' else 'mu J'}(omega) = {formula}")
+    for term in model._torques.terms if model._torques else ():
+        terms.append(f"{term.name} / C" if term.over_inertia else term.name)
+        lines.append(f"{term.name} = {term.formula}")
+    return f"theta'' = {' + '.join(terms)}", *lines
+
+
+def _parameters(model: Model) -> tuple[Parameter, ...]:
+    entries, values = dict(model._entries), dict(model._values)
+    return tuple(
+        Parameter(
+            key,
+            entries.get(key, "(default)"),
+            float(values[key]),
+            "s" if key == "constants.year" else unit(values[key].dimension),
+        )
+        for key in entries | keys.DEFAULTS
+        if key in values
     )

@@ -12,18 +12,22 @@ import numpy as np
 
 from ..arguments import MAX_COUNT, Floats, Integers, positive
 from ..averaging.drift import gaps
-from ..averaging.first_iterate import other_terms
-from ..averaging.pendulum import OVERLAPPING, Pendulum, overlap, pendulums
+from ..averaging.fast_term import FastTerm
+from ..averaging.pendulum import Pendulum, is_crowded, pendulums
 from ..dynamics.equation import TWO_PI, Equation
 from ..errors import InputError, warn
 from ..resonance import label
 
 NON_RESONANT = "non-resonant"
 UNDECIDED = "undecided"
+NO_DISSIPATION = (
+    "this model has no tide and no torque that depends on the spin, so nothing is ever captured"
+)
 
 _ARRIVED = 1e-3  # the approach to a stable zero of the torque is exponential; this ends it
 _SHORTEST, _LONGEST = 16, 2**20  # orbits between looks
 _LOOKS_IF_OVERLAPPING = 200
+_STAGGER = 7  # looks in a row come at uneven gaps, so that a cycle cannot hide its turns from them
 _DEFAULT_ORBITS = 1e4, 1e10
 
 STATE = np.dtype(
@@ -47,7 +51,7 @@ class _Trap:
 
     @property
     def spin(self) -> float:
-        return self.pendulum.k / 2
+        return self.pendulum.spin
 
     @property
     def name(self) -> str:
@@ -63,12 +67,12 @@ class _Trap:
 @dataclass(frozen=True)
 class _Equilibrium:
     spin: float
-    swing: float
+    fast: FastTerm
     reach: float
     name: str = NON_RESONANT
 
     def distance(self, theta: Floats, spin: Floats) -> Floats:
-        return np.abs(spin - self.swing * np.cos(2 * theta) - self.spin) - self.reach
+        return np.abs(spin - self.fast.at_pericentre(theta)[1] - self.spin) - self.reach
 
 
 class Fate:
@@ -76,21 +80,20 @@ class Fate:
 
     def __init__(self, equation: Equation) -> None:
         self.equation = equation
-        wells = pendulums(equation) if equation.has_tide else []
+        wells = pendulums(equation) if equation.dissipates else []
         sinks: list[_Trap | _Equilibrium] = [
             _Trap(well, well.trap_level) for well in wells if well.trap_level
         ]
-        for gap in gaps(equation, wells):
-            zeros = gap.zeros()
+        for gap in gaps(equation, wells) if equation.dissipates else ():
+            zeros = gap.zeros
             for zero in (zero for zero in zeros if zero.stable):
                 others = [*gap.ends, *(other.spin for other in zeros if other is not zero)]
                 reach = min(_ARRIVED, *(abs(spin - zero.spin) / 2 for spin in others))
-                centre = float(gap.curve(zero.spin, np.linspace(0, np.pi, 64, False)).mean())
-                amplitudes, detunings = other_terms(equation, None, centre)
-                sinks.append(_Equilibrium(centre, -float((amplitudes / detunings).sum()), reach))
+                centre = gap.mean_spin(zero.spin)
+                sinks.append(_Equilibrium(centre, FastTerm(equation.waves(centre)), reach))
         self.sinks = sorted(sinks, key=lambda sink: sink.spin)
         self._spins = np.array([sink.spin for sink in self.sinks])
-        self.overlapping = max(overlap(equation, k) for k in equation.amplitudes) > OVERLAPPING
+        self.overlapping = is_crowded(equation)
         self._looks = _LOOKS_IF_OVERLAPPING if self.overlapping else 1
 
     def check_validity(self) -> None:
@@ -104,15 +107,15 @@ class Fate:
         """``years`` in orbits. The default is ten times a typical drift across these spins."""
         if years is not None:
             return min(math.ceil(positive("years", years) / self.equation.period), MAX_COUNT)
-        if not self.equation.has_tide:
-            raise InputError("this model has no tide, so nothing is ever captured: give years")
+        if not self.equation.dissipates:
+            raise InputError(f"{NO_DISSIPATION}: give years")
         low, high = min(low, 0.0), max(high, 2.0)
-        rate = TWO_PI * np.median(np.abs(self.equation.tide(np.linspace(low, high, 1000))[0]))
+        rate = TWO_PI * np.median(np.abs(self.equation.secular(np.linspace(low, high, 1000))[0]))
         return int(np.clip(10 * (high - low) / max(rate, 1e-30), *_DEFAULT_ORBITS))
 
     def orbits_ahead(self, spin: float) -> float:
         """A rough guess at the orbits to the next sink, for a progress bar."""
-        rate = TWO_PI * float(self.equation.tide(spin)[0])
+        rate = TWO_PI * float(self.equation.secular(spin)[0])
         times = (self._spins - spin) / (rate or 1e-30)
         return float(times[times >= 0].min(initial=np.inf))
 
@@ -160,9 +163,9 @@ class Fate:
         states["sink"] = sink
         # Half the distance, at the faster of the tides here and nearer the sink.
         ahead = np.clip(distance, 0, 0.02) / 2
-        tides = self.equation.tide(spin + np.array([[-1], [0], [1]]) * ahead)[0]
+        tides = self.equation.secular(spin + np.array([[-1], [0], [1]]) * ahead)[0]
         rate = TWO_PI * np.abs(tides).mean(axis=0) + 1e-300
-        floor = np.maximum(states["orbits"] // 100_000, _SHORTEST) + states["looks"] % 7
+        floor = np.maximum(states["orbits"] // 100_000, _SHORTEST) + states["looks"] % _STAGGER
         states["chunk"] = np.maximum(np.minimum(ahead, rate * _LONGEST) / rate, floor)
         np.minimum(states["chunk"], 2 * _LONGEST, out=states["chunk"])
 

@@ -7,15 +7,16 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import kernels
 from ..arguments import MAX_SPIN, Floats, floats, number
-from ..averaging.drift import spin_grid, zeros_of
-from ..averaging.first_iterate import other_terms
-from ..averaging.pendulum import OVERLAPPING, Pendulum, graded_rule, overlap, pendulums
+from ..averaging.drift import spin_grid
+from ..averaging.fast_term import FastTerm
+from ..averaging.pendulum import OVERLAPPING, Pendulum, pendulums
+from ..averaging.potential import graded_rule
+from ..averaging.roots import sign_changes
 from ..dynamics.equation import Equation, equation_of
 from ..errors import InputError, warn
 from ..model.model import Model
-from ..resonance import ResonanceLike, harmonic_of, label
+from ..resonance import ResonanceLike, harmonic_of, label, spin_of
 from ..result import BULK, Result
 from .history import History, evolve
 
@@ -24,8 +25,9 @@ _OVERRUN = 1.2  # a history may take longer than the quadrature, and should be s
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SpinDown(Result):
-    """``time`` is by quadrature of the whole tide. It is None, with a ``reason``, if the target
-    cannot be reached. ``on_the_way`` has the chance of capture at each resonance before it.
+    """``time`` is by quadrature of the tide and the mean of the model's own torques. It is None,
+    with a ``reason``, if the target cannot be reached. ``on_the_way`` has the chance of capture
+    at each resonance before it.
 
     ``linear_estimate`` takes the tide as -(``a`` - ``b`` theta'), in years and radians, as it is
     at the start. As an array: the time and the spin along the quadrature.
@@ -57,10 +59,10 @@ class SpinDown(Result):
         n = equation.mean_motion
 
         def fast(mean: float, tau: Floats) -> Floats:
-            amplitudes, detunings = other_terms(equation, None, mean)
-            if not detunings.all():
+            waves = equation.waves(mean)
+            if not waves.detunings.all():
                 raise InputError("the fast term is singular at the centre of a resonance")
-            return kernels.core.sum_periodic_terms(amplitudes, detunings, self.theta, tau)
+            return FastTerm(waves)(self.theta, tau)[:, 0]
 
         # The fast frequencies are those of the mean spin, which is defined implicitly.
         mean = self.spin
@@ -89,27 +91,28 @@ def spindown(
     With ``history``, the full history from this start is run too, and plotted beside the estimate.
     """
     spin, theta, k = number("spin", spin, MAX_SPIN), number("theta", theta), harmonic_of(to)
-    target = number("to", k / 2, MAX_SPIN)
+    target = number("to", spin_of(k), MAX_SPIN)
     equation = equation_of(model)
     n, direction = equation.mean_motion, 1 if target > spin else -1
-    tide, slope = map(float, equation.tide(spin))
+    tide, slope = map(float, equation.secular(spin))
+    equation.check_averages()
     wells = pendulums(equation)
     passed = [
         w
         for w in wells[::direction]
-        if (w.k / 2 - spin) * direction >= 0 and w.k * direction < k * direction
+        if (w.spin - spin) * direction >= 0 and w.k * direction < k * direction
     ]
     chances = {label(w.k): w.chance(direction) or 0.0 for w in passed}
-    if any(overlap(equation, w.k) > OVERLAPPING for w in wells if w in passed or w.k == k):
+    if any(w.overlap > OVERLAPPING for w in wells if w in passed or w.k == k):
         warn("the resonances on the way overlap, so the averaged tide is only a rough guide")
 
     def rate(spins: Floats) -> Floats:
-        rates = equation.tide(spins)[0]
+        rates = equation.secular(spins)[0]
         for well in wells:
-            inside = np.abs(spins - well.k / 2) < well.width
+            inside = np.abs(spins - well.spin) < well.width
             if inside.any():
                 upper, lower = well.separatrix_tides
-                rates[inside] = np.where(spins[inside] > well.k / 2, upper, lower)
+                rates[inside] = np.where(spins[inside] > well.spin, upper, lower)
         return rates
 
     edges = _edges(equation, wells, *sorted((spin, target)))[::direction]
@@ -144,7 +147,7 @@ def spindown(
 
 
 def _edges(equation: Equation, wells: list[Pendulum], low: float, high: float) -> Floats:
-    rims = np.array([well.k / 2 + side * well.width for well in wells for side in (-1, 0, 1)])
+    rims = np.array([well.spin + side * well.width for well in wells for side in (-1, 0, 1)])
     return np.union1d(spin_grid(equation, low, high), rims[(low < rims) & (rims < high)])
 
 
@@ -156,17 +159,20 @@ def _obstacle(
     rate: Callable[[Floats], Floats],
 ) -> str:
     """Why the spin gets no farther than ``nodes[first]``."""
-    if not equation.has_tide:
-        return "the model has no tide"
+    agent = "the mean of the torques" if equation.own else "the tide"
+    if not rate(nodes).any():
+        return f"{agent} is zero" if equation.own else "the model has no tide"
     if first == 0:
-        return "the tide drives this spin the other way"
+        return f"{agent} drives this spin the other way"
     for well in wells:
-        if abs(nodes[first] - well.k / 2) < well.width:
+        if abs(nodes[first] - well.spin) < well.width:
             return f"the {label(well.k)} resonance captures every spin that reaches it"
-    zero = zeros_of(
-        lambda spins: np.sign(rate(spins) * rate(nodes[:1])), np.sort(nodes[first - 1 : first + 1])
+    onward = np.sign(rate(nodes[:1]))
+    zero, _ = sign_changes(
+        lambda spins: np.where(rate(spins) * onward > 0, 1.0, -1.0),
+        np.sort(nodes[first - 1 : first + 1]),
     )[0]
-    return f"the tidal torque vanishes at spin {zero.spin:.6g}, and the spin stays there"
+    return f"{agent} vanishes at spin {zero:.6g}, and the spin stays there"
 
 
 def _linear_time(distance: float, rate: float, growth: float) -> float | None:

@@ -10,18 +10,18 @@ from numpy.typing import ArrayLike
 
 from ..arguments import MAX_SPIN, Floats, count, floats, interval
 from ..averaging.drift import Zero, gaps
-from ..averaging.pendulum import OVERLAPPING, Pendulum, overlap, pendulums
+from ..averaging.pendulum import OVERLAPPING, Pendulum, pendulums
 from ..dynamics.equation import Equation, equation_of
 from ..errors import InputError, warn
 from ..model.model import Model, numeric_key, varied
 from ..resonance import harmonic_of, label
 from ..result import Result
-from .fate import NON_RESONANT, UNDECIDED
+from .fate import NO_DISSIPATION, NON_RESONANT, UNDECIDED
 
 Shares = dict[str, float]
 
 MAX_STRIPS = 1000
-_THETA = np.pi * (np.arange(512) + 0.5) / 512
+_TURNS = (np.arange(512) + 0.5) / 512  # the starting angles, in periods of theta
 _TOO_FAST = 0.05  # the tide on a separatrix over the resonance's amplitude
 _MATTERS = 0.005
 
@@ -39,6 +39,7 @@ class Crossing:
 class CaptureOdds(Result):
     """Shares of the starts uniform on [0, pi] x (low, high] that end in each outcome.
 
+    Where a torque lacks period pi in theta, they are uniform on [0, 2 pi].
     ``barriers`` capture whatever reaches them from either side. As an array: a row for each
     strip, a column for each outcome in ``probabilities``.
     """
@@ -78,8 +79,9 @@ def capture_odds(model: Model, spin_range: Sequence[float], strips: int = 1) -> 
     """
     edges = strip_edges(spin_range, strips)
     equation = equation_of(model)
-    if not equation.has_tide:
-        raise InputError("this model has no tide, so nothing is ever captured")
+    if not equation.dissipates:
+        raise InputError(NO_DISSIPATION)
+    equation.check_averages()
     wells = pendulums(equation)
     bands, zeros = _bands(equation, wells)
     per_strip = [_shares(bands, low, high) for low, high in pairwise(edges)]
@@ -141,23 +143,24 @@ def _bands(
     """Slice the phase space by fate: the top of each band, and the odds of a start in it."""
     bands: list[_Band] = []
     zeros: list[Zero] = []
+    theta = equation.theta_period * _TURNS
     for gap in gaps(equation, wells):
-        step = 1 if gap.drift(np.array(gap.ends[:1]))[0] > 0 else -1
-        for zero in gap.zeros():
-            curve = gap.curve(zero.spin, _THETA)
-            zeros.append(Zero(float(curve.mean()), zero.stable))
+        step = gap.direction
+        for zero in gap.zeros:
+            curve = gap.curve(zero.spin, theta)
+            zeros.append(Zero(gap.mean_spin(zero.spin), zero.stable))
             bands += [_Band(curve, step), _Band(curve, -1, NON_RESONANT, float(zero.stable))]
             step = -step
         if (well := gap.above) is None:
-            bands.append(_Band(np.full_like(_THETA, np.inf), step))
+            bands.append(_Band(np.full_like(theta, np.inf), step))
             continue
         upper, lower = well.separatrix_tides
         leaving = 1 if upper + lower > 0 else -1
+        gain = well.fast.at_pericentre(theta)[1]
+        below, above = (well.circulating(0, side, theta) + gain for side in (-1, 1))
         bands += [
-            _Band(well.circulating(0, -1, _THETA), step),
-            _Band(
-                well.circulating(0, 1, _THETA), leaving, label(well.k), float(upper < lower), well
-            ),
+            _Band(below, step),
+            _Band(above, leaving, label(well.k), float(upper < lower), well),
         ]
     tops = np.maximum.accumulate([band.top for band in bands])
     return [(top, _odds(bands, i)) for i, top in enumerate(tops)], zeros
@@ -170,7 +173,7 @@ def _odds(bands: list[_Band], start: int) -> Shares:
         chance = (band.well.chance(step) or 0.0) if band.well else band.kept
         odds[band.name] += left * chance
         left *= 1 - chance
-    odds[UNDECIDED] = left  # only a tide that feeds energy in can drive the spin away for ever
+    odds[UNDECIDED] = left  # driven away for ever, by a torque that feeds energy in
     return odds
 
 
@@ -186,14 +189,17 @@ def _shares(bands: list[tuple[Floats, Shares]], low: float, high: float) -> Shar
 
 
 def _check_validity(wells: list[Pendulum]) -> None:
-    crowded = [label(w.k) for w in wells if overlap(w.equation, w.k) > OVERLAPPING]
+    crowded = [label(w.k) for w in wells if w.overlap > OVERLAPPING]
     swept = [
-        label(w.k) for w in wells if max(map(abs, w.separatrix_tides)) > _TOO_FAST * w.amplitude
+        label(w.k)
+        for w in wells
+        if any(abs(tide) > _TOO_FAST * w.potential.strongest(tide) for tide in w.separatrix_tides)
     ]
     if crowded:
+        shaken = " or are shaken hard by a torque" if wells[0].equation.has_own_waves else ""
         warn(
-            f"the resonances {', '.join(crowded)} overlap their neighbours, which the theory "
-            "ignores; check it with a direct survey"
+            f"the resonances {', '.join(crowded)} overlap their neighbours{shaken}, which the "
+            "theory ignores; check it with a direct survey"
         )
     if swept:
         warn(

@@ -57,7 +57,7 @@ def _parser() -> argparse.ArgumentParser:
             "--resonance", required=required, type=str.strip, metavar="R", help="like 3:2"
         )
 
-    command("show", "derived constants, Hansen coefficients and the tidal torque")
+    command("show", "the equation, its numbers, Hansen coefficients and the secular torque")
 
     sub = command("orbits", "periodic orbits, with multipliers and stability", threads=True)
     resonance(sub, required=False)
@@ -136,6 +136,8 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("name", nargs="?", metavar="NAME")
     sub.add_argument("--out", metavar="FILE", help="a new file (standard output)")
 
-    sub = command("cache", "list or clear the compiled kernels of custom laws", "none", plot=False)
+    sub = command(
+        "cache", "list or clear the compiled kernels of laws and torques", "none", plot=False
+    )
     sub.add_argument("action", nargs="?", choices=("list", "clear"), default="list")
     return parser

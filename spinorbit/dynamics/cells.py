@@ -4,6 +4,7 @@ No BLAS is used: its rounding depends on its threads, and a cell's bits must not
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from threading import Event
 from typing import TYPE_CHECKING
@@ -13,6 +14,8 @@ from numpy.polynomial import chebyshev
 
 from .. import kernels
 from ..arguments import Floats
+from ..kernels.routines import on_arrays
+from .waves import Waves
 
 if TYPE_CHECKING:
     from ..kernels._core import Cell, Field, Table
@@ -47,95 +50,109 @@ _POWERS_OF_X = _monomials(_TERMS, 0)
 _POWERS_OF_COSINE = [_monomials(_ROWS, d) for d in (0, 1)]
 
 
-def map_table(field: "Field") -> "Table":
-    """Cells of one orbit that do not overlap: the next state depends on the present one alone."""
-    return kernels.core.Table(partial(_map_cell, field), 32)
+@dataclass(frozen=True)
+class Fitter:
+    """Makes the tables of a field that has period 2 pi / ``symmetry`` in theta."""
 
+    field: "Field"
+    symmetry: int
 
-def history_table(field: "Field", amplitudes: dict[int, float], single: "Table") -> "Table":
-    """Cells for long histories, each step of which is ``single`` composed up to 16 times.
+    def map_table(self) -> "Table":
+        """Cells of one orbit that do not overlap: a step depends on the present state alone."""
+        return kernels.core.Table(self._map_cell, 32)
 
-    Far from a kink that map is as smooth as one orbit's, and its series little longer. Nothing
-    is averaged, and the tolerance for each orbit is the same. The cells overlap by the swing
-    of the spin, so a history crosses each edge once and not thousands of times; its bits then
-    depend on where it is restarted.
-    """
+    def history_table(self, waves: Callable[[float], Waves], single: "Table") -> "Table":
+        """Cells for long histories, each step of which is ``single`` composed up to 16 times.
 
-    def composed(stride: int, stop: Event | None, theta: Floats, spin: Floats) -> Floats:
-        after = theta.copy(), spin.copy()
-        portable = len(kernels.core.instruction_sets()) - 1
-        field.advance(
-            *after, np.full(len(theta), stride), single, portable, _SAMPLING_TOLERANCE, stop
-        )
-        return np.column_stack(
-            [_signed(after[0] - theta - _free_turn(spin, stride)), after[1] - spin]
-        )
+        Far from a kink that map is as smooth as one orbit's, and its series little longer.
+        Nothing is averaged, and the tolerance for each orbit is the same. The cells overlap by
+        the swing of the spin, so a history crosses each edge once and not thousands of times; its
+        bits then depend on where it is restarted.
+        """
 
-    def fit(low: float, high: float, stop: Event | None) -> "Cell":
-        swing = abs(sum(amplitude / (low + high - k) for k, amplitude in amplitudes.items()))
-        # On a binary grid, the centre and the width of the widened cell are exact.
-        margin = np.ceil(min(1.2 * swing, (high - low) / 2) * 2**20) / 2**20
-        touches_kink = np.floor(2 * (low - margin)) != np.floor(2 * (high + margin))
-        if high - low < _NARROWEST_STRIDE:
-            return _map_cell(field, low, high, stop)
-        for stride in () if touches_kink else _STRIDES:
-            cell, _ = _fit(
-                field, partial(composed, stride, stop), low - margin, high + margin, stride, stop
+        def composed(stride: int, stop: Event | None, theta: Floats, spin: Floats) -> Floats:
+            after = theta.copy(), spin.copy()
+            portable = len(kernels.core.instruction_sets()) - 1
+            self.field.advance(
+                *after, np.full(len(theta), stride), single, portable, _SAMPLING_TOLERANCE, stop
             )
-            if cell:
-                return cell
-        return kernels.core.Cell(low, high, halved=True)
+            return np.column_stack(
+                [_signed(after[0] - theta - _free_turn(spin, stride)), after[1] - spin]
+            )
 
-    return kernels.core.Table(fit, _HISTORY_DENSITY)
+        def fit(low: float, high: float, stop: Event | None) -> "Cell":
+            swing = waves((low + high) / 2).swing_at_pericentre
+            # On a binary grid, the centre and the width of the widened cell are exact.
+            margin = np.ceil(min(1.2 * swing, (high - low) / 2) * 2**20) / 2**20
+            (ends,) = on_arrays("kink_harmonic")(np.array([low - margin, high + margin]))
+            touches_kink = np.ptp(np.floor(ends)) > 0
+            if high - low < _NARROWEST_STRIDE:
+                return self._map_cell(low, high, stop)
+            for stride in () if touches_kink else _STRIDES:
+                cell, _ = self._fit(
+                    partial(composed, stride, stop), low - margin, high + margin, stride, stop
+                )
+                if cell:
+                    return cell
+            return kernels.core.Cell(low, high, halved=True)
 
+        return kernels.core.Table(fit, _HISTORY_DENSITY)
 
-def _map_cell(field: "Field", low: float, high: float, stop: Event | None) -> "Cell":
-    """A polynomial cell, or one to halve, or one that is left to the adaptive integrator."""
-    cell, hopeful = _fit(field, partial(_integrated, field, 1, stop), low, high, 1, stop)
-    return cell or kernels.core.Cell(low, high, halved=hopeful and high - low > NARROWEST)
+    def _map_cell(self, low: float, high: float, stop: Event | None) -> "Cell":
+        """A polynomial cell, or one to halve, or one that is left to the adaptive integrator."""
+        cell, worth_halving = self._fit(
+            partial(_integrated, self.field, 1, stop), low, high, 1, stop
+        )
+        return cell or kernels.core.Cell(low, high, halved=worth_halving and high - low > NARROWEST)
 
+    def _fit(
+        self,
+        sample: Callable[[Floats, Floats], Floats],
+        low: float,
+        high: float,
+        stride: int,
+        stop: Event | None,
+    ) -> tuple["Cell | None", bool]:
+        """The cell if it holds, and whether halving might help: it cannot shorten the series in
+        the angle."""
+        if stop and stop.is_set():  # a fit is too short for the kernels' own polling to notice
+            raise KeyboardInterrupt
+        centre, radius = (low + high) / 2, (high - low) / 2
+        negligible = stride * TOLERANCE / 4
 
-def _fit(
-    field: "Field",
-    sample: Callable[[Floats, Floats], Floats],
-    low: float,
-    high: float,
-    stride: int,
-    stop: Event | None,
-) -> tuple["Cell | None", bool]:
-    """The cell if it holds, and whether halving might help: it cannot shorten the series in
-    the angle."""
-    if stop and stop.is_set():  # a fit is too short for the kernels' own polling to notice
-        raise KeyboardInterrupt
-    centre, radius = (low + high) / 2, (high - low) / 2
-    negligible = stride * TOLERANCE / 4
+        def harmonics(nodes: Floats) -> np.ndarray:
+            spin = np.repeat(centre + radius * np.cos(nodes), _ANGLES)
+            turns = (
+                np.tile(np.arange(_ANGLES) / _ANGLES, len(nodes))
+                - stride * spin * self.symmetry / 2 % 1
+            )
+            increments = sample(2 * np.pi / self.symmetry * (turns % 1), spin).reshape(
+                -1, _ANGLES, 2
+            )
+            waves = np.fft.rfft(increments, axis=1) * 2 / _ANGLES
+            waves[:, 0] /= 2
+            return waves
 
-    def harmonics(nodes: Floats) -> np.ndarray:
-        spin = np.repeat(centre + radius * np.cos(nodes), _ANGLES)
-        turns = np.tile(np.arange(_ANGLES) / _ANGLES, len(nodes)) - stride * spin % 1
-        increments = sample(np.pi * (turns % 1), spin).reshape(-1, _ANGLES, 2)
-        waves = np.fft.rfft(increments, axis=1) * 2 / _ANGLES
-        waves[:, 0] /= 2
-        return waves
-
-    try:
-        # One end is the nearest to a kink and the other the farthest, so they decide most cells.
-        ends = harmonics(_NODE_ANGLES[[0, -1]])
-        resolved = (np.abs(ends[:, _ROWS:]) < negligible).all(axis=(1, 2))
-        if not resolved.all():
-            return None, bool(resolved.any())
-        waves = np.concatenate([ends[:1], harmonics(_NODE_ANGLES[1:-1]), ends[1:]])
-        series = np.einsum("mi,ihj->hmj", _TO_CHEBYSHEV, waves[:, :_ROWS])
-        if all((np.abs(tail) < negligible).all() for tail in (waves[:, _ROWS:], series[:, -1])):
-            coefficients = _coefficients(series, negligible, stride)
-            coefficients[0, 0, 0] += _free_turn(centre, stride)
-            coefficients[0, 1, 0] += 2 * np.pi * stride * radius
-            cell = kernels.core.Cell(low, high, coefficients, stride=stride)
-            if _holds(cell, field, low, high, stride, stop):
-                return cell, True
-    except kernels.core.Failure:
-        return None, False
-    return None, True
+        try:
+            # One end is the nearest to a kink and the other the farthest: they decide most cells.
+            ends = harmonics(_NODE_ANGLES[[0, -1]])
+            resolved = (np.abs(ends[:, _ROWS:]) < negligible).all(axis=(1, 2))
+            if not resolved.all():
+                return None, bool(resolved.any())
+            waves = np.concatenate([ends[:1], harmonics(_NODE_ANGLES[1:-1]), ends[1:]])
+            series = np.einsum("mi,ihj->hmj", _TO_CHEBYSHEV, waves[:, :_ROWS])
+            if all((np.abs(tail) < negligible).all() for tail in (waves[:, _ROWS:], series[:, -1])):
+                coefficients = _coefficients(series, negligible, stride)
+                coefficients[0, 0, 0] += _free_turn(centre, stride)
+                coefficients[0, 1, 0] += 2 * np.pi * stride * radius
+                cell = kernels.core.Cell(
+                    low, high, coefficients, stride=stride, symmetry=self.symmetry
+                )
+                if _holds(cell, self.field, low, high, stride, stop):
+                    return cell, True
+        except kernels.core.Failure:
+            return None, False
+        return None, True
 
 
 def _free_turn(spin: Floats | float, orbits: int) -> Floats:

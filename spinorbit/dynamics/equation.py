@@ -7,7 +7,8 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
+from fractions import Fraction
+from functools import cached_property, lru_cache
 from threading import Event
 from typing import TYPE_CHECKING
 
@@ -15,12 +16,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import kernels
-from ..arguments import Floats, Integers, choice
-from ..errors import ComputationError, InputError
+from ..arguments import MAX_SPIN, Floats, Integers, choice
+from ..errors import ComputationError, InputError, warn
+from ..kernels.routines import on_arrays
 from ..model.constants import constants_of
 from ..model.model import Model
+from ..resonance import Harmonic, simplest, spin_of
 from . import cells
+from .own_torques import OwnTorques, angles, own_torques
 from .tidal_law import TidalLaw, tidal_law
+from .waves import Waves
 
 if TYPE_CHECKING:
     from ..kernels._core import Table
@@ -29,29 +34,37 @@ TWO_PI = 2 * np.pi
 TOLERANCE = 1e-15  # of the adaptive integrator, on the spin gained in one step
 ROUNDING = 1e-22  # a tolerance that leaves rounding as the only limit
 
+_EPSILON = float(np.finfo(float).eps)
+# Of an own torque's resonances between the half-integers, the strongest are kept. One with a corner
+# has infinitely many.
+_MOST_FRACTIONAL = 100
+
 
 @dataclass(frozen=True)
 class Increments:
     """What a stretch of orbit adds to free rotation: ``lead`` in theta and ``gain`` in spin.
 
     ``tangents`` is d(lead, gain)/d(theta, spin), ``log_det`` the logarithm of the map's
-    determinant by Liouville's formula, and ``doubt`` an estimate of the error of both.
+    determinant by Liouville's formula, and ``error_estimate`` holds for both.
     """
 
     lead: Floats
     gain: Floats
     tangents: Floats
     log_det: Floats
-    doubt: Floats
+    error_estimate: Floats
+    end: Floats
 
     @property
     def jacobian(self) -> Floats:
-        """Of a whole orbit."""
-        return self.tangents + np.array([[1, TWO_PI], [0, 1]])
+        return self.tangents + np.eye(2) + np.multiply.outer(self.end, [[0, 1], [0, 0]])
 
 
 class Equation:
-    """theta'' = -sum amplitude_k sin(2 theta - k tau) + sum weight_k K(n (k - 2 spin))."""
+    """theta'' = the triaxial series + the tide + the model's own torques.
+
+    Code outside this package asks it for waves, means and kinks, and so misses no torque.
+    """
 
     def __init__(
         self,
@@ -59,49 +72,176 @@ class Equation:
         amplitudes: dict[int, float],
         weights: dict[int, float],
         law: TidalLaw,
+        own: OwnTorques | None,
     ) -> None:
-        self.mean_motion, self.amplitudes, self.weights = mean_motion, amplitudes, weights
-        self.law = law
+        self.mean_motion, self.law, self.own = mean_motion, law, own
+        self._amplitudes, self._weights = amplitudes, weights
         self.period = TWO_PI / mean_motion  # in years
+        self.symmetry = own.symmetry if own else 2
+        self.theta_period = TWO_PI / self.symmetry
+        self.kinks: Floats = on_arrays("kink_spin")(np.array([*weights], float))[0]
+        harmonics, sizes = np.array([*amplitudes]), np.array([*amplitudes.values()])
+        self._triaxial = (
+            np.full(len(sizes), 2)[sizes != 0],
+            harmonics[sizes != 0],
+            sizes[sizes != 0],
+        )
         self._field = kernels.core.Field(
             min(amplitudes),
-            np.array([*amplitudes.values()]),
+            sizes,
             min(weights),
             np.array([*weights.values()]),
             mean_motion,
             law.kernel,
             law.constants,
             law.least_in_steps,
+            own,
         )
-        self.map_table = cells.map_table(self._field)
-        self.history_table = cells.history_table(self._field, amplitudes, self.map_table)
+        fitter = cells.Fitter(self._field, self.symmetry)
+        self.map_table = fitter.map_table()
+        self.history_table = fitter.history_table(self.waves, self.map_table)
 
-    def scaled(self, harmonic: int, forcing: float = 1, dissipation: float = 1) -> "Equation":
+    def scaled(self, harmonic: Harmonic, forcing: float = 1, dissipation: float = 1) -> "Equation":
         """The paper's S, on every triaxial term but ``harmonic``, and its lambda, on the tide."""
         return Equation(
             self.mean_motion,
-            {k: a if k == harmonic else forcing * a for k, a in self.amplitudes.items()},
-            {k: dissipation * weight for k, weight in self.weights.items()},
+            {k: a if k == harmonic else forcing * a for k, a in self._amplitudes.items()},
+            {k: dissipation * weight for k, weight in self._weights.items()},
             self.law,
+            self.own,
         )
 
-    @property
+    # What kind of equation it is
+
+    @cached_property
     def has_tide(self) -> bool:
-        return any(self.weights.values()) and bool(self.law(np.geomspace(1e-9, 1e9, 37))[0].any())
+        return any(self._weights.values()) and bool(self.law(np.geomspace(1e-9, 1e9, 37))[0].any())
+
+    @property
+    def dissipates(self) -> bool:
+        """Whether any torque depends on the spin. If none does, the map keeps area."""
+        return self.has_tide or bool(self.own and self.own.depends_on_spin)
+
+    @property
+    def has_own_waves(self) -> bool:
+        return bool(self.own and self.own.oscillates)
+
+    @property
+    def reach(self) -> float:
+        """The largest |spin| at which it may be averaged."""
+        return self.own.reach if self.own else MAX_SPIN
+
+    def rounding_noise(self, k: Harmonic) -> float:
+        """What rounding does to the gain of spin over a period: angles up to pi (k + 2) lose an
+        ulp."""
+        waves = self.waves(spin_of(k))
+        turns = 4 + np.abs(waves.harmonics) + waves.orders * abs(waves.spin)
+        noise = 2 * _EPSILON * float(np.abs(waves.coefficients) @ turns)
+        return self.period_of(k) * (noise + (TWO_PI * self.own.noise if self.own else 0))
+
+    # Its resonances
+
+    def waves(self, spin: float) -> Waves:
+        """All that depends on an angle, at this spin."""
+        orders, harmonics, amplitudes = self._triaxial
+        series = Waves(spin, orders, harmonics, 1j * amplitudes)
+        return series + self.own.waves(spin) if self.own and self.own.oscillates else series
+
+    @cached_property
+    def resonances(self) -> dict[Harmonic, float]:
+        """The harmonics at which a wave stands still, in order, each with a bound on the height
+        of its potential."""
+        heights: dict[Harmonic, float] = {k: abs(a) for k, a in self._amplitudes.items() if a}
+        own: dict[Harmonic, float] = {}
+        for (m, j), size in self.own.resonant_waves.items() if self.own else ():
+            k = simplest(Fraction(2 * j, m))
+            own[k] = own.get(k, 0) + size / m
+        fractional = sorted((k for k in own if k % 1), key=own.__getitem__, reverse=True)
+        for k in own.keys() - set(fractional[_MOST_FRACTIONAL:]):
+            waves = self.waves(spin_of(k)).resonant
+            heights[k] = float((2 * np.abs(waves.coefficients) / waves.orders).sum())
+        return {k: heights[k] for k in sorted(heights) if heights[k]}
+
+    @property
+    def harmonics(self) -> list[Harmonic]:
+        """Those, and the rest of the triaxial series' range."""
+        return sorted({*self._amplitudes, *self.resonances})
+
+    def period_of(self, k: Harmonic) -> int:
+        """The orbits after which a body in this resonance meets the same torques again."""
+        return (Fraction(k) * self.symmetry / 2).denominator
+
+    # Its averages. The spin is ``spin + gain``, a sum that the tide never rounds.
 
     def tide(self, gain: ArrayLike, spin: float = 0.0) -> tuple[Floats, Floats]:
-        """The tidal acceleration and its derivative at ``spin + gain``, a sum never rounded."""
+        """The tidal acceleration alone, and its derivative in the spin."""
         gain = np.asarray(gain, dtype=float)
         rows = self._field.accelerations(None, spin, gain.ravel(), None)
         return rows[2].reshape(gain.shape), rows[3].reshape(gain.shape)
 
-    def accelerations(
+    def secular(self, gain: ArrayLike, spin: float = 0.0) -> tuple[Floats, Floats]:
+        """The mean acceleration over both angles, and its derivative in the spin."""
+        tide, slope = self.tide(gain, spin)
+        if self.own is None:
+            return tide, slope
+        mean = self.own.mean(spin + np.asarray(gain))
+        return np.asarray(tide + mean[0]), np.asarray(slope + mean[1])
+
+    def anomalies(self, k: Harmonic, samples: int) -> Floats:
+        """Even steps over a resonance's period: ``samples`` an orbit, or what the torques need."""
+        orbits = self.period_of(k)
+        needed = self.own.samples(spin_of(k)) if self.own and self.own.depends_on_spin else 1
+        return orbits * angles(orbits * max(samples, needed))
+
+    def secular_along(self, k: Harmonic, phase: Floats, gain: Floats) -> Floats:
+        """The mean acceleration along theta = phase + k tau / 2, less the resonance's potential.
+
+        ``gain`` has a row for each phase, with one column or one for each of ``anomalies``.
+        """
+        spin, own = spin_of(k), self.own
+        if own is None or not (own.depends_on_spin and own.oscillates):
+            return self.secular(gain, spin)[0].mean(axis=1)
+        columns = gain.shape[1]
+        tau = self.anomalies(k, 1) if columns == 1 else self.period_of(k) * angles(columns)
+        means = self.tide(gain, spin)[0].mean(axis=1) + own.mean(spin)[0]
+        # At the resonant spin itself, all but the mean belongs to the potential or averages out.
+        for rows in np.array_split(np.arange(len(phase)), 1 + len(phase) * len(tau) // 2**18):
+            theta = phase[rows, None] + spin * tau
+            means[rows] += (own(theta, spin + gain[rows], tau) - own(theta, spin, tau))[0].mean(1)
+        return means
+
+    def check_averages(self) -> None:
+        """Warns if a finer grid changes the secular acceleration by a thousandth."""
+        if self.own is None or not self.own.oscillates:
+            return
+        spins = np.linspace(-0.9, 2.9, 23)
+        change = np.abs(self.own.mean(spins, refinement=1) - self.own.mean(spins))[0].max()
+        typical = np.median(np.abs(self.secular(spins)[0]))
+        if change > 1e-3 * typical:
+            warn(
+                f"the mean of {self.own.names} holds only to {change * self.mean_motion**2:.0e} "
+                "rad/yr^2, for it is too sharp to average; check with evolve or a direct survey"
+            )
+
+    # Its values and its solutions
+
+    def built_in_terms(
         self, theta: ArrayLike, gain: ArrayLike, tau: ArrayLike, spin: float = 0.0
     ) -> Floats:
         """Stacked: triaxial, its derivative in theta, tidal, its derivative in the spin."""
         grids = np.broadcast_arrays(np.fmod(theta, TWO_PI), gain, np.fmod(tau, TWO_PI))
-        angles, gains, times = (np.array(grid, dtype=float).ravel() for grid in grids)
-        return self._field.accelerations(angles, spin, gains, times).reshape(4, *grids[0].shape)
+        thetas, gains, times = (np.array(grid, dtype=float).ravel() for grid in grids)
+        return self._field.accelerations(thetas, spin, gains, times).reshape(4, *grids[0].shape)
+
+    def acceleration(
+        self, theta: Floats, gain: Floats, tau: Floats, spin: float
+    ) -> tuple[Floats, Floats]:
+        """The whole of it, and its derivative in theta. The last axis runs along ``tau``."""
+        triaxial, by_angle, tide, _ = self.built_in_terms(theta, gain, tau, spin)
+        if self.own is None:
+            return triaxial + tide, by_angle
+        own = self.own(theta, spin + gain, tau).reshape(3, *tide.shape)
+        return triaxial + tide + own[0], by_angle + own[1]
 
     def increments(
         self,
@@ -114,13 +254,13 @@ class Equation:
         stop: Event | None = None,
     ) -> Increments:
         """From pericentre to the mean anomaly ``end``, by the adaptive integrator."""
-        angles, spins, ends = (
+        thetas, spins, ends = (
             np.array(each, dtype=float).ravel() for each in np.broadcast_arrays(theta, spin, end)
         )
-        with _explained():
-            rows = self._field.increments(angles, spins, ends, tolerance, tangents, stop)
+        with self._explained():
+            rows = self._field.increments(thetas, spins, ends, tolerance, tangents, stop)
         return Increments(
-            rows[:, 0], rows[:, 1], rows[:, 2:6].reshape(-1, 2, 2), rows[:, 6], rows[:, 7]
+            rows[:, 0], rows[:, 1], rows[:, 2:6].reshape(-1, 2, 2), rows[:, 6], rows[:, 7], ends
         )
 
     def advance(
@@ -136,14 +276,33 @@ class Equation:
         The history table may overshoot by a few; ``orbits`` then gets the number that were run.
         """
         tolerance = cells.TOLERANCE[1] if table is self.history_table else TOLERANCE
-        with _explained():
+        with self._explained():
             return self._field.advance(theta, spin, orbits, table, _engine(), tolerance, stop)
 
     def follow(self, theta: float, spin: float, gaps: Integers, tabulated: bool = True) -> Floats:
         """Rows theta and spin of one trajectory, after each gap of orbits in turn."""
         table = self.map_table if tabulated else None
-        with _explained():
+        with self._explained():
             return self._field.follow(theta, spin, gaps, table, _engine(), TOLERANCE, None)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except kernels.core.Failure as failure:
+            stalled, spin = failure.args
+            culprit = " or ".join(
+                ["the tide"] * (self.has_tide or not self.own)
+                + ([self.own.names] if self.own else [])
+            )
+            cause = (
+                "too stiff or too rough for the steps allowed in one orbit"
+                if stalled
+                else "not finite"
+            )
+            raise ComputationError(
+                f"the integration stopped at spin {spin:.9g}: {culprit} is {cause} there"
+            ) from None
 
 
 def equation_of(model: Model) -> Equation:
@@ -160,7 +319,9 @@ def _equation_of(model: Model) -> Equation:
         {k: float(value) for k, value in series.items()}
         for series in (constants.amplitudes, constants.weights)
     )
-    return Equation(float(constants.mean_motion), amplitudes, weights, tidal_law(model))
+    return Equation(
+        float(constants.mean_motion), amplitudes, weights, tidal_law(model), own_torques(model)
+    )
 
 
 def wrapped(theta: ArrayLike, period: float = TWO_PI) -> Floats:
@@ -178,17 +339,3 @@ def instruction_set() -> str:
 
 def _engine() -> int:
     return kernels.core.instruction_sets().index(instruction_set())
-
-
-@contextmanager
-def _explained() -> Iterator[None]:
-    try:
-        yield
-    except kernels.core.Failure as failure:
-        stalled, spin = failure.args
-        cause = (
-            "the tide there is too stiff or too rough for the steps allowed in one orbit"
-            if stalled
-            else "the tidal law is not finite there"
-        )
-        raise ComputationError(f"the integration stopped at spin {spin:.9g}: {cause}") from None

@@ -19,7 +19,7 @@ Method = Literal["auto", "adaptive", "tabulated"]
 _WORTH_A_THREAD = 200_000
 _ADAPTIVE_WORK = 1000
 _LANES = 16
-_JACOBIAN_DOUBT = 1e-8
+_JACOBIAN_ERROR = 1e-8
 
 
 def poincare_map(
@@ -74,9 +74,11 @@ def poincare_jacobian(
     def work(part: slice, stop: Event) -> float:
         step = equation.increments(angles[part], spins[part], tangents=True, stop=stop)
         jacobian[part] = step.jacobian
-        return float(step.doubt.max(initial=0))
+        return float(step.error_estimate.max(initial=0))
 
-    check_doubt(max(_in_parts(work, len(angles), 4 * _ADAPTIVE_WORK * len(angles), threads)))
+    check_jacobian_error(
+        max(_in_parts(work, len(angles), 4 * _ADAPTIVE_WORK * len(angles), threads))
+    )
     return jacobian.reshape(*shape, 2, 2)
 
 
@@ -84,11 +86,11 @@ def is_tabulated(method: str) -> bool:
     return choice("method", method, ("auto", "adaptive", "tabulated")) != "adaptive"
 
 
-def check_doubt(doubt: float) -> None:
-    if doubt > _JACOBIAN_DOUBT:
+def check_jacobian_error(error: float) -> None:
+    if error > _JACOBIAN_ERROR:
         warn(
-            f"the Jacobian holds only to about {doubt:.0e}: the tidal law is too steep at zero "
-            "frequency"
+            f"the Jacobian holds only to about {error:.0e}: the tidal law is too steep at zero "
+            "frequency, or a torque has a cusp"
         )
 
 

@@ -8,6 +8,7 @@ from .. import kernels
 from ..arguments import Floats
 from ..errors import InputError, warn
 from ..model.constants import constants_of
+from ..model.law_dimensions import check_law_dimensions
 from ..model.model import Model
 
 # g = K / omega is evaluated no nearer to zero than one of these, in rad/yr.
@@ -34,6 +35,7 @@ class TidalLaw:
 
 
 def tidal_law(model: Model) -> TidalLaw:
+    check_law_dimensions(model)
     module = kernels.load(model._law)
     constants = constants_of(model)
     law = TidalLaw(module.kernel, module.prepare(*map(float, constants.law_arguments)), 0.0)

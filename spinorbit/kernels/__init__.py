@@ -7,7 +7,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from ..errors import warn
-from ..generator.catalogue import Law
+from ..generator.catalogue import Form, Law
 from ..generator.fingerprint import fingerprint
 
 if TYPE_CHECKING:
@@ -15,34 +15,38 @@ if TYPE_CHECKING:
     from . import _core
 
 
-def installed(law: Law | None) -> ModuleType | None:
-    """A built-in law, or the core for ``None``, unless it is missing or stale."""
-    if law and law.formula:
+def _ships(form: Form) -> bool:
+    return form is None or (isinstance(form, Law) and not form.formula)
+
+
+def installed(form: Form) -> ModuleType | None:
+    """The core or a built-in law, unless it is missing or stale."""
+    if not _ships(form):
         return None
     try:
-        module = importlib.import_module(f"{__name__}.{law.module if law else '_core'}")
+        module = importlib.import_module(f"{__name__}.{form.module if form else '_core'}")
     except ImportError:
         return None
     return module if fingerprint() == module.FINGERPRINT else None
 
 
-def obtain(law: Law | None) -> "Entry":
+def obtain(form: Form) -> "Entry":
     from ..generator import cache
 
-    if law is None or not law.formula:
+    if _ships(form):
         warn(
             "the installed kernels are missing, or older than the generator or its templates; "
             f"using ones regenerated in {cache.directory()}. In a checkout, run `make kernels`",
             UserWarning,
         )
-    return cache.obtain(law)
+    return cache.obtain(form)
 
 
 @cache
-def load(law: Law | None) -> ModuleType:
-    if module := installed(law):
+def load(form: Form) -> ModuleType:
+    if module := installed(form):
         return module
-    entry = obtain(law)
+    entry = obtain(form)
     spec = importlib.util.spec_from_file_location(entry.module, entry.binary)
     assert spec is not None and spec.loader is not None
     module = importlib.util.module_from_spec(spec)

@@ -4,6 +4,7 @@ from threading import Event
 from ..arguments import Floats, Integers
 
 FINGERPRINT: str
+PYTHON: dict[str, str]
 SHAPE: tuple[int, int, int]
 
 class Failure(ArithmeticError): ...
@@ -16,12 +17,17 @@ class Cell:
         coefficients: Floats | None = None,
         halved: bool = False,
         stride: int = 1,
+        symmetry: int = 2,
     ) -> None: ...
     def step(self, theta: Floats, spin: Floats) -> None: ...
 
 class Table:
     cells: list[Cell]
     def __init__(self, fit: Callable[[float, float, Event | None], Cell], density: int) -> None: ...
+
+class Torques:
+    def __init__(self, kernel: object, constants: Sequence[float], eccentricity: float) -> None: ...
+    def at(self, theta: Floats, spin: Floats, tau: Floats) -> Floats: ...
 
 class Field:
     def __init__(
@@ -34,6 +40,7 @@ class Field:
         kernel: object,
         constants: Sequence[float],
         least: float,
+        own: object,
     ) -> None: ...
     def accelerations(
         self, theta: Floats | None, spin: float, gain: Floats, tau: Floats | None

@@ -1,4 +1,6 @@
 FINGERPRINT: str
+FORMULA: str
+PYTHON: dict[str, str]
 kernel: object
 
 def prepare(

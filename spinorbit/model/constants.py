@@ -1,37 +1,44 @@
-"""The numbers of the equation of motion, derived from a model at any precision."""
+"""The numbers of the equation of motion at any precision, by the generator's prefactors."""
 
+import inspect
 import json
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal, localcontext
 from fractions import Fraction
-from functools import lru_cache
+from functools import cache, lru_cache
 
+from .. import kernels
 from ..errors import InputError, warn
 from ..generator.catalogue import RIGIDITY_RATIO
-from . import keys
+from ..kernels.routines import routine
+from . import keys, torques
 from .hansen import hansen, precision, significant
 from .model import Model
 
 DOUBLE = 24  # digits that round safely to a double
 _OMITTED = 0.05
 _KEPLER_SLACK = 0.05
+_MASS_MATTERS = 1e-3
 
 
 @dataclass(frozen=True)
 class Constants:
     """In years and radians. ``amplitudes`` and ``weights`` are those of ``generator.equation``.
 
-    ``eta`` = (9/4) A G M*^2 R^3 / (xi M a^6) and the rigidity ratio A = 38 pi mu R^4 / (3 G M^2)
+    ``zeta`` and ``eta`` are the paper's scales of the two series. ``eta`` and the rigidity ratio
     exist only for a law that reads the rigidity.
     """
 
     mean_motion: Decimal
+    mass_factor: Decimal
     zeta: Decimal
     eta: Decimal | None
     rigidity_ratio: Decimal | None
     tidal_strength: Decimal
     law_arguments: tuple[Decimal, ...]
+    torque_arguments: dict[str, Decimal]
     hansen: dict[int, Decimal]
     amplitudes: dict[int, Decimal]
     weights: dict[int, Decimal]
@@ -47,32 +54,48 @@ def constants_of(model: Model, digits: int = DOUBLE) -> Constants:
             * pi**exact.pi_power
             for key, exact in model._values
         }
-        n = _mean_motion(values, pi)
-        gravity = values["constants.gravitational_constant"]
-        strength, ratio = Decimal(0), None
-        if model.law != "none":
-            mass, radius = values["body.mass"], values["body.radius"]
-            inertia = values["body.inertia_factor"] * mass * radius**2
-            strength = 3 * gravity * values["orbit.primary_mass"] ** 2 * radius**5
-            strength /= 2 * inertia * values["orbit.semi_major_axis"] ** 6
-            if RIGIDITY_RATIO in model._law.arguments:
-                ratio = 38 * pi * values["body.rigidity"] * radius**4 / (3 * gravity * mass**2)
+        numbers = {keys.split(key)[1]: values[key] for key in keys.NUMERIC if key in values}
+        derive = _prefactors(numbers, pi)
+        n = numbers["mean_motion"] = _mean_motion(values, derive, pi)
+        factor = numbers["mass_factor"] = _mass_factor(model, values, derive)
+        strength = Decimal(0) if model.law == "none" else derive("tidal_strength")
+        numbers["tidal_strength"] = strength
+        ratio = derive(RIGIDITY_RATIO) if RIGIDITY_RATIO in model._law.arguments else None
         exact = dict(model._values)
         eccentricity = exact["orbit.eccentricity"].magnitude
         triaxial, tidal = _harmonics(model, eccentricity, float(values["series.tolerance"]))
         coefficients = {k: hansen(k, eccentricity, digits) for k in sorted({*triaxial, *tidal})}
-        forcing = 3 * values["body.triaxiality"] / 2
         return Constants(
             mean_motion=n,
-            zeta=forcing * n * n,
+            mass_factor=factor,
+            zeta=derive("amplitude", hansen=Decimal(1)) * n * n,
             eta=None if ratio is None else 3 * ratio * strength / 2,
             rigidity_ratio=ratio,
             tidal_strength=strength,
             law_arguments=_law_arguments(model, values, ratio),
+            torque_arguments=_torque_arguments(model, values, n),
             hansen=coefficients,
-            amplitudes={k: forcing * coefficients[k] for k in triaxial},
-            weights={k: strength * (coefficients[k] / n) ** 2 for k in tidal},
+            amplitudes={k: derive("amplitude", hansen=coefficients[k]) for k in triaxial},
+            weights={k: derive("weight", hansen=coefficients[k]) for k in tidal},
         )
+
+
+def _prefactors(numbers: dict[str, Decimal], pi: Decimal) -> Callable[..., Decimal]:
+    """``derive(name, **more)``: a prefactor, from what ``numbers`` holds by then."""
+    names = {"mpf": Decimal, "pi": pi, "sqrt": lambda x: Decimal(x).sqrt()}
+
+    @cache
+    def prefactor(name: str) -> tuple[Callable[..., list[Decimal]], list[str]]:
+        function = routine(kernels.core.PYTHON[name], names)
+        return function, [*inspect.signature(function).parameters]
+
+    def derive(name: str, **more: Decimal) -> Decimal:
+        (function, inputs), known = prefactor(name), numbers | more
+        if missing := [keys.canonical(each) for each in inputs if each not in known]:
+            raise InputError(f"the model lacks {', '.join(missing)}")
+        return function(*(known[each] for each in inputs))[0]
+
+    return derive
 
 
 def _pi(digits: int) -> Decimal:
@@ -83,12 +106,27 @@ def _pi(digits: int) -> Decimal:
     return (a + b) ** 2 / (4 * t)
 
 
-def _mean_motion(values: dict[str, Decimal], pi: Decimal) -> Decimal:
-    kepler = None
-    if {"orbit.semi_major_axis", "orbit.primary_mass", "body.mass"} <= values.keys():
-        total = values["orbit.primary_mass"] + values["body.mass"]
-        cube = values["orbit.semi_major_axis"] ** 3
-        kepler = (values["constants.gravitational_constant"] * total / cube).sqrt()
+def _mass_factor(
+    model: Model, values: dict[str, Decimal], derive: Callable[..., Decimal]
+) -> Decimal:
+    if not {"orbit.primary_mass", "body.mass"} <= values.keys():
+        return Decimal(1)
+    factor = derive("mass_factor")
+    if not model._test_particle:
+        return factor
+    if (excess := 1 / factor - 1) > _MASS_MATTERS and values["body.triaxiality"]:
+        warn(
+            f"{keys.TEST_PARTICLE}, which format 1 implies, leaves out the body's own mass, so "
+            f"the triaxial torque is {excess:.2%} too strong. Set it to false to include the mass"
+        )
+    return Decimal(1)
+
+
+def _mean_motion(
+    values: dict[str, Decimal], derive: Callable[..., Decimal], pi: Decimal
+) -> Decimal:
+    known = {"orbit.semi_major_axis", "orbit.primary_mass", "body.mass"} <= values.keys()
+    kepler = derive("kepler_mean_motion") if known else None
     stated = 2 * pi / values["orbit.period"] if "orbit.period" in values else None
     n = values.get("orbit.mean_motion") or stated or kepler
     assert n is not None
@@ -115,6 +153,17 @@ def _law_arguments(
     arguments = tuple(given[name] for name in model._law.arguments)
     if not all(math.isfinite(argument) for argument in arguments):
         raise InputError("a number under [tide] is too large for double precision in kg, m and yr")
+    return arguments
+
+
+def _torque_arguments(model: Model, values: dict[str, Decimal], n: Decimal) -> dict[str, Decimal]:
+    if model._torques is None:
+        return {}
+    sources = torques.sources(dict(model._entries))
+    arguments = {x: n if x == "n" else values[sources[x]] for x in model._torques.arguments}
+    for name, value in arguments.items():
+        if not math.isfinite(value):
+            raise InputError(f"{sources[name]} is too large for double precision in kg, m and yr")
     return arguments
 
 

@@ -2,7 +2,8 @@
 
 import numbers
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
 
@@ -21,7 +22,8 @@ _FOR_TIDE = (*_FOR_KEPLER, "body.radius", "body.inertia_factor")
 def flatten(document: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in document.items():
         if isinstance(value, Mapping):
-            section = "tide.parameters" if name == "parameters" else f"{prefix}{name}"
+            of_law = name == "parameters" and prefix.lower() != keys.TORQUES
+            section = "tide.parameters" if of_law else f"{prefix}{name}"
             if section.lower() not in keys.SECTIONS:
                 hint = keys.suggestion(section.lower(), keys.SECTIONS)
                 raise InputError(f"unknown section [{section:.80}]: {hint}")
@@ -33,10 +35,19 @@ def flatten(document: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
 def entry_text(key: str, value: Any) -> str:
     if key in keys.RANGES:
         return _range_text(key, value)
-    if key in keys.FORMULAS and hasattr(value, "free_symbols"):
+    if key == keys.TEST_PARTICLE:
+        if str(value).strip().lower() not in ("true", "false"):
+            raise InputError(f"{key} must be true or false, not {value!r:.60}")
+        return str(value).strip().lower()
+    if keys.is_torque(key):
+        name = keys.split(key)[1]
+        if name.lower() in ("", "parameters") or not name.isprintable():
+            raise InputError(f"a torque cannot be named {name!r:.60}")
+    if (key in keys.FORMULAS or keys.is_torque(key)) and hasattr(value, "free_symbols"):
         from ..generator.formula import to_text
 
-        return to_text(value)
+        with _blaming(key):
+            return to_text(value)
     if key in ("name", "tide.law") and not isinstance(value, str):
         raise InputError(f"{key} must be text in quotes, not {value!r:.60}")
     if key == "name":
@@ -61,8 +72,30 @@ def _range_text(key: str, value: Any) -> str:
     return f"[{ends[0]}, {ends[1]}]"
 
 
-def custom_parameters(entries: Entries) -> list[str]:
-    return [key.removeprefix(keys.PARAMETERS) for key in entries if key.startswith(keys.PARAMETERS)]
+@contextmanager
+def _blaming(key: str, advice: str = "") -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}{advice}") from None
+
+
+def parsed(key: str, formula: str) -> syntax.Tree:
+    quantity = keys.is_torque(key) and re.match(r"[-+.0-9eE]+ [A-Za-z]", formula)
+    with _blaming(key, ". A number with a unit belongs in torques.parameters" if quantity else ""):
+        return syntax.parse(formula)
+
+
+def own_parameters(entries: Entries, prefix: str, reserved: Sequence[str]) -> list[str]:
+    """The names under one of the two tables of parameters."""
+    given = [key.removeprefix(prefix) for key in entries if key.startswith(prefix)]
+    for name in given:
+        if name in reserved or not syntax.NAME.fullmatch(name):
+            raise InputError(
+                f"{prefix[:-1]} has the name {name!r:.80}: use ASCII letters, digits and _, "
+                f"and none of {', '.join(reserved)}"
+            )
+    return given
 
 
 def law_of(entries: Entries) -> Law:
@@ -78,17 +111,8 @@ def law_of(entries: Entries) -> Law:
     key = next((key for key in keys.FORMULAS if key in entries), None)
     if key is None:
         raise InputError("a custom law needs tide.quality or tide.compliance")
-    given = custom_parameters(entries)
-    for parameter in given:
-        if parameter in syntax.RESERVED or not syntax.NAME.fullmatch(parameter):
-            raise InputError(
-                f"tide.parameters has the name {parameter!r:.80}: use ASCII letters, digits and _, "
-                f"and none of {', '.join(syntax.RESERVED)}"
-            )
-    try:
-        used = syntax.names(syntax.parse(entries[key]))
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
+    given = own_parameters(entries, keys.PARAMETERS, syntax.RESERVED)
+    used = syntax.names(parsed(key, entries[key])) - {*syntax.RESERVED}
     for missing in sorted(used - {*given, RIGIDITY_RATIO}):
         hint = keys.suggestion(missing, [*given, *syntax.RESERVED])
         raise InputError(f"{key} uses {missing}, which tide.parameters does not give: {hint}")
@@ -124,7 +148,7 @@ def exact_values(entries: Entries) -> dict[str, units.Exact]:
     values = {
         key: _checked(key, text)
         for key, text in (keys.DEFAULTS | entries).items()
-        if key in keys.NUMERIC or key.startswith(keys.PARAMETERS)
+        if key in keys.NUMERIC or keys.is_parameter(key)
     }
     year = values["constants.year"]
     if year.years or year.pi_power:

@@ -8,10 +8,13 @@ from fractions import Fraction
 from ..errors import InputError
 from .units import Dimension
 
-FORMAT = 1
+FORMAT = 2
 MAX_ECCENTRICITY = Fraction("0.95")
 MAX_HARMONIC = 4000
 PARAMETERS = "tide.parameters."
+TORQUES = "torques."
+TORQUE_PARAMETERS = "torques.parameters."
+TEST_PARTICLE = "orbit.test_particle"
 
 Range = tuple[Callable[[Fraction], bool], str]
 _POSITIVE: Range = (lambda x: x > 0, "must be positive")
@@ -62,8 +65,11 @@ NUMERIC = {
 }
 FORMULAS = ("tide.quality", "tide.compliance")
 RANGES = ("series.triaxial", "series.tidal")
-ALL = ("name", "tide.law", *NUMERIC, *FORMULAS, *RANGES)
-SECTIONS = ("orbit", "body", "tide", "tide.parameters", "series", "constants")
+ALL = ("name", "tide.law", *NUMERIC, *FORMULAS, *RANGES, TEST_PARTICLE)
+SECTIONS = (
+    *("orbit", "body", "tide", "tide.parameters"),
+    *("torques", "torques.parameters", "series", "constants"),
+)
 
 # Two ways of saying one thing. A file gives one; replacing one drops the other.
 ALTERNATIVES = (
@@ -80,24 +86,44 @@ DEFAULTS = {
 _BY_NAME = {key.rpartition(".")[2]: key for key in ALL}
 
 
+def split(key: str) -> tuple[str, str]:
+    """The section, and the name in it. A name that the user chose may hold a point."""
+    for prefix in (PARAMETERS, TORQUE_PARAMETERS, TORQUES):
+        if key.lower().startswith(prefix):
+            return prefix[:-1], key[len(prefix) :]
+    section, _, name = key.rpartition(".")
+    return section, name
+
+
+def is_parameter(key: str) -> bool:
+    return key.startswith((PARAMETERS, TORQUE_PARAMETERS))
+
+
+def is_torque(key: str) -> bool:
+    return split(key)[0] == "torques"
+
+
 def canonical(key: str, parameters: Iterable[str] = ()) -> str:
     """``section.key`` from a key in any letter case, with or without its section.
 
-    ``parameters`` are the names in a custom law. Their case counts, as in its formula.
+    ``parameters`` are the whole keys of a model's own. Their case counts, as in its formulas.
     """
-    key = key.strip()
-    if key.lower().startswith(PARAMETERS):
-        return PARAMETERS + key[len(PARAMETERS) :]
+    key, parameters = key.strip(), list(parameters)
+    if key.lower().startswith((PARAMETERS, TORQUES)):
+        return ".".join(split(key))
     folded = key.lower().replace("-", "_")
     section, _, name = folded.rpartition(".")
     known = _BY_NAME.get(name, "")
-    if key in parameters and (known.startswith("tide.") or not known):
-        return PARAMETERS + key
+    own = [each for each in parameters if split(each)[1] == key]
+    if own and (known.startswith("tide.") or not known):
+        if len(own) > 1:
+            raise InputError(f"{key} could be {' or '.join(own)}: write the whole key")
+        return own[0]
     if folded == known or (known and not section):
         return known
     if known:
         raise InputError(f"unknown key {key}: it belongs as {known}")
-    names = {**_BY_NAME, **{each: PARAMETERS + each for each in parameters}}
+    names = {**_BY_NAME, **{split(each)[1]: each for each in parameters}}
     close = [names[each] for each in difflib.get_close_matches(name, names, 1)]
     hint = f"did you mean {close[0]}?" if close else f"the keys are {', '.join(_BY_NAME)}"
     raise InputError(f"unknown key {key!r:.80}: {hint}")

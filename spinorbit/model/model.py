@@ -2,20 +2,21 @@
 
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import InputError, warn
-from ..generator.catalogue import Law
-from . import keys, units
+from ..generator import syntax
+from ..generator.catalogue import Law, Torques
+from . import keys, torques, units
 from .entries import (
     Entries,
-    custom_parameters,
     entry_text,
     exact_values,
     flatten,
     law_of,
+    parsed,
     require_complete,
     tide_keys,
 )
@@ -25,7 +26,7 @@ _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][-+]?[0-9]+)?")
 
 @dataclass(frozen=True, repr=False)
 class Model:
-    """A body, its orbit and its tidal law: immutable, hashable and picklable.
+    """A body, its orbit, its tidal law and its own torques: immutable, hashable and picklable.
 
     Get one from ``load_model`` and change it with ``replace``. Two models are equal if they
     state the same physics, whatever their names and units.
@@ -35,6 +36,8 @@ class Model:
     _law: Law
     _values: tuple[tuple[str, units.Exact], ...]
     _ranges: tuple[str | None, ...]
+    _torques: Torques | None
+    _test_particle: bool  # whether a mass that the model gives is left out of the triaxial torque
 
     @property
     def name(self) -> str:
@@ -52,57 +55,79 @@ class Model:
     def replace(self, **changes: Any) -> "Model":
         """A copy with other values, under the keys of the model file.
 
-        Values are numbers, strings with a unit, or astropy quantities; ``quality`` and
-        ``compliance`` may be SymPy expressions, and ``parameters`` is a dict. ``None`` removes
-        a key. A new law drops the keys that only the old one read.
+        Values are numbers, strings with a unit, or astropy quantities. ``quality``,
+        ``compliance`` and the values of the dict ``torques`` are formulas or SymPy expressions,
+        and ``parameters`` is a dict of their numbers. ``None`` removes a key. A new law or torque
+        drops the keys that only the old one read.
         """
         entries = dict(self._entries)
-        changed = _read(flatten(changes), custom_parameters(entries))
+        shared = changes.pop("parameters") if isinstance(changes.get("parameters"), Mapping) else {}
+        changed = _read(flatten(changes), filter(keys.is_parameter, entries))
         if any(changed.get(key) for key in keys.FORMULAS):
             changed.setdefault("tide.law", "custom")
         for pair in keys.ALTERNATIVES:
             if any(changed.get(key) for key in pair):
                 entries = {key: text for key, text in entries.items() if key not in pair}
         merged = {key: text for key, text in (entries | changed).items() if text is not None}
-        kept = tide_keys(law_of(merged)) | set(changed)
-        return _assemble(
-            {k: v for k, v in merged.items() if k in kept or not k.startswith("tide.")}
-        )
+        for key, text in _read(_placed(shared, merged)).items():
+            if key in changed:
+                raise InputError(f"{key} is given twice")
+            changed[key] = text
+        merged = {key: text for key, text in (entries | changed).items() if text is not None}
+        unread = set(_unread(merged)) - set(changed)
+        return _assemble({key: text for key, text in merged.items() if key not in unread})
 
     def to_toml(self) -> str:
         """The text of a model file that ``load_model`` reads back as an equal model."""
         lines = [f"format = {keys.FORMAT}"]
         for section in ("", *keys.SECTIONS):
             rows = [
-                f"{key.rpartition('.')[2]} = {_toml_value(key, text)}"
+                f"{_toml_key(keys.split(key)[1])} = {_toml_value(key, text)}"
                 for key, text in self._entries
-                if key.rpartition(".")[0] == section
+                if keys.split(key)[0] == section
             ]
             lines += ["", f"[{section}]", *rows] if rows and section else rows
         return "\n".join(lines) + "\n"
 
     def __repr__(self) -> str:
-        return f"<Model {self.name!r}: e = {self.eccentricity}, {self.law} law>"
+        own = "".join(f", {term.name}" for term in self._torques.terms) if self._torques else ""
+        return f"<Model {self.name!r}: e = {self.eccentricity}, {self.law} law{own}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": keys.FORMAT, "_entries": self._entries}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of format 1 states none."""
+        entries = _migrated(dict(state["_entries"]), state.get("format", 1))
+        vars(self).update(vars(_assemble(entries, quietly=True)))
 
 
 def from_document(document: Mapping[str, Any], name: str) -> Model:
     """The model of a parsed file. ``name`` serves if the file gives none."""
-    pairs = []
+    pairs, stated = [], keys.FORMAT
     for key, value in flatten(document):
-        if key.lower() != "format":
+        if key.lower() == "format":
+            stated = value
+        else:
             pairs.append((key, value))
-        elif value != keys.FORMAT:
-            raise InputError(
-                f"the model has format {value}, and this spinorbit reads format {keys.FORMAT}"
-            )
+    implied = _migrated({}, stated)
     given = {key: text for key, text in _read(pairs).items() if text is not None}
-    return _assemble({"name": entry_text("name", name)} | given)
+    return _assemble({"name": entry_text("name", name)} | implied | given)
+
+
+def _migrated(entries: Entries, version: Any) -> Entries:
+    """Format 1 knew no mass factor in the triaxial torque."""
+    if version not in range(1, keys.FORMAT + 1):
+        raise InputError(
+            f"the model has format {version}, and this spinorbit reads formats 1 to {keys.FORMAT}"
+        )
+    return entries | {keys.TEST_PARTICLE: "true"} if version == 1 else entries
 
 
 def numeric_key(model: Model, key: str) -> tuple[str, str]:
     """``section.key`` of a number that the model reads, and the unit that it is stated in."""
     entries = keys.DEFAULTS | dict(model._entries)
-    key = keys.canonical(key, custom_parameters(entries))
+    key = keys.canonical(key, filter(keys.is_parameter, entries))
     if key not in keys.NUMERIC and key not in dict(model._values):
         raise InputError(f"{key} is not a number in this model, so it cannot be varied")
     if key.startswith("tide.") and key not in tide_keys(model._law):
@@ -120,6 +145,7 @@ def _read(
     pairs: Iterable[tuple[str, Any]], parameters: Iterable[str] = ()
 ) -> dict[str, str | None]:
     read: dict[str, str | None] = {}
+    parameters = list(parameters)
     for written, value in pairs:
         key = keys.canonical(written, parameters)
         if key in read:
@@ -128,21 +154,49 @@ def _read(
     return read
 
 
-def _assemble(entries: Entries) -> Model:
+def _placed(parameters: Mapping[str, Any], entries: Entries) -> Iterator[tuple[str, Any]]:
+    """Each under the torques if they use it, and under the law if that does or they do not."""
+    of_torques = torques.used_parameters(entries) | entries.keys()
+    trees = (parsed(key, entries[key]) for key in keys.FORMULAS if key in entries)
+    of_law = {name for tree in trees for name in syntax.names(tree)}
+    for key, value in flatten(parameters):
+        if keys.TORQUE_PARAMETERS + key in of_torques:
+            yield keys.TORQUE_PARAMETERS + key, value
+        if keys.TORQUE_PARAMETERS + key not in of_torques or key in of_law:
+            yield keys.PARAMETERS + key, value
+
+
+def _unread(entries: Entries) -> list[str]:
+    read = tide_keys(law_of(entries)) | torques.used_parameters(entries)
+    optional = "tide.", keys.TORQUE_PARAMETERS
+    return [key for key in entries if key.startswith(optional) and key not in read]
+
+
+def _assemble(entries: Entries, quietly: bool = False) -> Model:
     law = law_of(entries)
     require_complete(entries, law)
     values = exact_values(entries)
-    unused = [key for key in entries if key.startswith("tide.") and key not in tide_keys(law)]
-    if unused:
-        warn(f"the {law.name} law does not read {', '.join(unused)}", UserWarning)
+    own, unread = torques.torques_of(entries, values), _unread(entries)
+    readers = {"tide.": f"the {law.name} law does not read", keys.TORQUES: "no torque reads"}
+    for prefix, complaint in readers.items():
+        if not quietly and (names := [key for key in unread if key.startswith(prefix)]):
+            warn(f"{complaint} {', '.join(names)}", UserWarning)
     return Model(
         tuple(entries.items()),
         law,
-        tuple(sorted((key, value) for key, value in values.items() if key not in unused)),
+        tuple(sorted((key, value) for key, value in values.items() if key not in unread)),
         tuple(entries.get(key) for key in keys.RANGES),
+        own,
+        entries.get(keys.TEST_PARTICLE) == "true"
+        and {"orbit.primary_mass", "body.mass"} <= entries.keys(),
     )
 
 
+def _toml_key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
+
+
 def _toml_value(key: str, text: str) -> str:
-    bare = key in keys.RANGES or (key != "name" and _PLAIN_NUMBER.fullmatch(text))
+    number = key != "name" and _PLAIN_NUMBER.fullmatch(text)
+    bare = number or key in (*keys.RANGES, keys.TEST_PARTICLE)
     return text if bare else json.dumps(text, ensure_ascii=False)

@@ -1,5 +1,6 @@
 """Numbers with units, read exactly. Inside a model the units are kg, m and the model's year."""
 
+import math
 import numbers
 import re
 from dataclasses import dataclass
@@ -51,6 +52,10 @@ class Exact:
     @property
     def dimension(self) -> Dimension:
         return self.mass, self.length, self.seconds + self.years
+
+    def __float__(self) -> float:
+        size = self.magnitude if abs(self.magnitude) < 2**1000 else math.inf
+        return float(size) * math.pi**self.pi_power
 
     def in_years(self, seconds_in_year: Fraction) -> "Exact":
         magnitude = self.magnitude / seconds_in_year**self.seconds

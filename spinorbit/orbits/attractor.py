@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import Floats
-from ..averaging.first_iterate import angles, resonant_harmonic
+from ..averaging.first_iterate import resonant_harmonic
 from ..averaging.pendulum import Pendulum
 from ..dynamics.equation import TWO_PI, Equation, equation_of
+from ..dynamics.own_torques import angles
 from ..errors import ComputationError, warn
 from ..model.model import Model
-from ..resonance import ResonanceLike, label
+from ..resonance import ResonanceLike, label, spin_of
 from ..result import BULK, Result
 from .circle import Circle, find_circle, solve
 from .fixed_points import FixedPoint, centre_of
@@ -27,9 +28,12 @@ _LINES = 400
 
 @dataclass(frozen=True)
 class Line:
-    """The spin holds ``amplitude`` cos(``frequency`` t + phase), at fast n + slow omega_L."""
+    """The spin holds ``amplitude`` cos(``frequency`` t + phase), at fast n + slow omega_L.
 
-    fast: int
+    ``fast`` is a whole number, unless the attractor takes several orbits to repeat.
+    """
+
+    fast: float
     slow: int
     frequency: float
     amplitude: float
@@ -86,22 +90,21 @@ def attractor(model: Model, resonance: ResonanceLike) -> Attractor:
 
     def found(kind: str, reason: str, **figures: Any) -> Attractor:
         return Attractor(
-            model, label(k), kind, reason, free_period_ratio=turn and TWO_PI / turn, **figures
+            model, label(k), kind, reason, free_period_ratio=turn and centre.span / turn, **figures
         )
 
-    if not equation.has_tide:
-        return found("none", "without a tide nothing attracts")
+    if not equation.dissipates:
+        return found(
+            "none", "without a tide, or a torque that depends on the spin, nothing attracts"
+        )
     if centre.growth < 0:
         # The smaller multiplier may underflow; the determinant's logarithm does not.
-        slower = math.log1p(centre.growth)
+        slower, years = math.log1p(centre.growth), centre.period * equation.period
         return found(
             "periodic",
             "the periodic orbit is stable",
-            lyapunov_exponents=(
-                slower / equation.period,
-                (centre.log_det - slower) / equation.period,
-            ),
-            lyapunov_error=(centre.doubt + 1e-15) / equation.period,
+            lyapunov_exponents=(slower / years, (centre.log_det - slower) / years),
+            lyapunov_error=(centre.jacobian_error + 1e-15) / years,
             half_range_error=centre.theta_error,
             **_shape(equation, Circle(centre, np.zeros((2, 1)), 0.0)),
         )
@@ -118,7 +121,7 @@ def attractor(model: Model, resonance: ResonanceLike) -> Attractor:
 
 
 def _escape(equation: Equation, centre: FixedPoint) -> str:
-    years = equation.period / math.log1p(centre.growth)
+    years = centre.period * equation.period / math.log1p(centre.growth)
     return (
         "the periodic orbit is unstable and the tide feeds librations of every size, so the spin "
         f"leaves; a small libration grows e-fold in {years:.3g} yr"
@@ -132,8 +135,9 @@ def _measure(equation: Equation, coarse: Circle) -> dict[str, Any]:
             circles.append(finer)
     circle, before = circles[-1], circles[max(len(circles) - 2, 0)]
     rotation, half_range = _along_trajectory(equation, circle)
-    ratio, halves = TWO_PI / circle.rotation, circle.half_ranges
-    ratio_error = max(abs(TWO_PI / other - ratio) for other in (before.rotation, rotation))
+    span, years = circle.centre.span, circle.centre.period * equation.period
+    ratio, halves = span / circle.rotation, circle.half_ranges
+    ratio_error = max(abs(span / other - ratio) for other in (before.rotation, rotation))
     # A finite trajectory may miss the extremes, but must not pass them.
     range_error = max(
         abs(before.half_ranges[0] - halves[0]), half_range - halves[0], 1e-7 * halves[0]
@@ -147,8 +151,8 @@ def _measure(equation: Equation, coarse: Circle) -> dict[str, Any]:
         "period_ratio_error": ratio_error,
         "slow_frequency": equation.mean_motion / ratio,
         "half_range_error": float(range_error),
-        "lyapunov_exponents": (0.0, circle.log_det / equation.period),
-        "lyapunov_error": abs(circle.log_det - before.log_det) / equation.period,
+        "lyapunov_exponents": (0.0, circle.log_det / years),
+        "lyapunov_error": abs(circle.log_det - before.log_det) / years,
         **_shape(equation, circle),
     }
 
@@ -157,7 +161,9 @@ def _along_trajectory(equation: Equation, circle: Circle) -> tuple[float, float]
     """The rotation by a weighted Birkhoff average, and half the range of theta."""
     orbits = min(int(_SLOW_PERIODS * TWO_PI / circle.rotation), _MOST_ORBITS)
     start = circle.states[:, 0]
-    theta, spin = equation.follow(start[0], start[1], np.ones(orbits + 1, np.int64), False)
+    theta, spin = equation.follow(
+        start[0], start[1], np.full(orbits + 1, circle.centre.period), False
+    )
     middle = circle.states.mean(axis=1)
     theta = (theta - middle[0] + np.pi / 2) % np.pi - np.pi / 2
     halves = circle.half_ranges
@@ -170,34 +176,36 @@ def _along_trajectory(equation: Equation, circle: Circle) -> tuple[float, float]
 def _shape(equation: Equation, circle: Circle) -> dict[str, Any]:
     """The amplitudes and the spectrum, from one orbit out of each point of the circle."""
     size = min(circle.points.shape[1], 129)
-    k, tau = circle.centre.k, angles(_FAST_POINTS[size > 1])
+    period, span = circle.centre.period, circle.centre.span
+    tau = period * angles(_FAST_POINTS[size > 1])
     theta, spin = circle.resampled(size).states[:, :, None]
     step = equation.increments(theta, spin, tau)
-    offset = spin - k / 2
+    offset = spin - spin_of(circle.centre.k)
     on_orbits = np.array(
         [theta + offset * tau + step.lead.reshape(size, -1), offset + step.gain.reshape(size, -1)]
     )
-    # At mean anomaly tau the slow angle has gone on by rotation * tau / 2 pi.
+    # At mean anomaly tau the slow angle has gone on by rotation * tau / span.
     slow, fast = (np.rint(np.fft.fftfreq(n) * n) for n in (size, len(tau)))
     waves = np.fft.fft(on_orbits, axis=1, norm="forward")
-    waves *= np.exp(-1j * np.outer(slow, tau) * circle.rotation / TWO_PI)
+    waves *= np.exp(-1j * np.outer(slow, tau) * circle.rotation / span)
     modes = np.fft.fft(waves, axis=2, norm="forward")
 
     padded = np.zeros((2048 if size > 1 else 1, 2048), complex)
     padded[np.ix_(slow.astype(int), fast.astype(int))] = modes[0]
     libration = float(np.ptp(np.fft.ifft2(padded, norm="forward").real) / 2)
 
-    frequencies = np.add.outer(slow * circle.rotation / TWO_PI, fast) * equation.mean_motion
+    frequencies = np.add.outer(slow * circle.rotation / span, fast / period) * equation.mean_motion
     amplitudes = np.where(frequencies > 0, 2 * np.abs(modes[1]), 0)
     strongest = np.unravel_index(np.argsort(-amplitudes, axis=None)[:_LINES], amplitudes.shape)
+    multiples = [m // period if m % period == 0 else m / period for m in fast.astype(int).tolist()]
     lines = [
-        Line(int(fast[j]), int(slow[i]), float(frequencies[i, j]), float(amplitudes[i, j]))
+        Line(multiples[j], int(slow[i]), float(frequencies[i, j]), float(amplitudes[i, j]))
         for i, j in zip(*strongest, strict=True)
         if amplitudes[i, j] > 1e-7 * amplitudes.max()
     ]
     theta_half_range, spin_half_range = circle.half_ranges.tolist()
     return {
-        "theta": float(circle.states[0, 0] % np.pi),
+        "theta": float(circle.states[0, 0] % equation.theta_period),
         "spin": float(circle.states[1, 0]),
         "theta_half_range": theta_half_range,
         "spin_half_range": spin_half_range,

@@ -12,10 +12,10 @@ from scipy.optimize import brentq
 from ..arguments import Floats, count, interval
 from ..averaging.first_iterate import resonant_harmonic
 from ..averaging.pendulum import Pendulum
-from ..dynamics.equation import TWO_PI, Equation, equation_of
+from ..dynamics.equation import Equation, equation_of
 from ..errors import ComputationError, InputError, warn
 from ..model.model import Model, numeric_key, varied
-from ..resonance import ResonanceLike, harmonic_of, label
+from ..resonance import Harmonic, ResonanceLike, harmonic_of, label
 from ..result import BULK, Progress, Result
 from .circle import Circle, find_circle, solve
 from .fixed_points import FixedPoint, centre_of, refine
@@ -109,7 +109,7 @@ def bifurcation(
     for value in values:
         equation = family(value)
         near = _continued(equation, centres[-1]) if centres and centres[-1] else None
-        centres.append(near or (centre_of(equation, k) if equation.amplitudes.get(k) else None))
+        centres.append(near or (centre_of(equation, k) if k in equation.resonances else None))
     hopf, folds, known = [], [], {v: c for v, c in zip(values, centres, strict=True) if c}
     for (a, at_a), (b, at_b) in pairwise(zip(values, centres, strict=True)):
         if (at_a is None) != (at_b is None):
@@ -143,12 +143,18 @@ def bifurcation(
 
 
 def _family(
-    model: Model, k: int, parameter: str, low: float, high: float
+    model: Model, k: Harmonic, parameter: str, low: float, high: float
 ) -> tuple[str, str, Family]:
     base = equation_of(model)
     scaling = _SCALINGS.get(parameter.lower())
-    if scaling and parameter not in model._law.parameters:
+    own = (*model._law.parameters, *(model._torques.arguments if model._torques else ()))
+    if scaling and parameter not in own:
         resonant_harmonic(base, label(k))
+        if scaling == "dissipation" and base.own and not base.has_tide:
+            raise InputError(
+                "dissipation scales the tide, and this model has none: name a number under "
+                "torques.parameters"
+            )
         if scaling == "dissipation" and low < 0:
             raise InputError("the range of dissipation must not be negative")
         return scaling, "", lambda value: base.scaled(k, **{scaling: value})
@@ -159,7 +165,7 @@ def _family(
 
 
 def _continued(equation: Equation, near: FixedPoint) -> FixedPoint | None:
-    if not equation.amplitudes.get(near.k):
+    if near.k not in equation.resonances:
         return None
     point = refine(equation, near.k, near.theta, near.spin)
     return point if point and point.stiffness > 0 else None
@@ -176,7 +182,7 @@ def _end(
         if (
             nearer is None
             and abs(inside - outside) > 1e-3 * abs(middle)
-            and equation.amplitudes.get(point.k)
+            and point.k in equation.resonances
         ):
             nearer = centre_of(equation, point.k)
         if nearer:
@@ -227,8 +233,8 @@ def _branch_point(
         point,
         amplitude=2 * spin_half_range,
         theta_half_range=theta_half_range,
-        period_ratio=TWO_PI / circle.rotation,
-        slow_frequency=circle.rotation / equation.period,
+        period_ratio=centre.span / circle.rotation,
+        slow_frequency=circle.rotation / (centre.period * equation.period),
         section_spins=circle.states[1],
     )
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
+from ..dynamics.equation import equation_of
 from ..model.model import Model
 from ..precise.checks import Check, check
 from ..result import Result
@@ -50,9 +51,10 @@ class Verification(Result):
 
 def check_orbits(compiled: PeriodicOrbits, precise: PeriodicOrbits) -> list[Check]:
     """Each double-precision orbit must lie within the error that it claims, or its last digit."""
+    period = equation_of(compiled.model).theta_period
     pairs = list(zip(compiled, precise, strict=True))
     theta = [
-        math.remainder(a.theta - float(b.theta), math.pi) / max(2 * a.theta_error, 1e-13)
+        math.remainder(a.theta - float(b.theta), period) / max(2 * a.theta_error, 1e-13)
         for a, b in pairs
     ]
     spin = [(a.spin - float(b.spin)) / max(2 * a.spin_error, 1e-14) for a, b in pairs]

@@ -1,8 +1,9 @@
 """Invariant circles of the period map, by Newton's method on their parametrisation.
 
-The circle K and its rotation rho solve P(K(phi)) = K(phi + rho). Waiting for transients is
-hopeless where a libration grows by 1e-6 an orbit. To find the circle, its radius is held fixed
-and an artificial damping is solved for instead; the true circle is where that vanishes.
+The circle K and its rotation rho solve P(K(phi)) = K(phi + rho), where P is the map over the
+period of the orbit at its centre. Waiting for transients is hopeless where a libration grows by
+1e-6 an orbit. To find the circle, its radius is held fixed and an artificial damping is solved
+for instead; the true circle is where that vanishes.
 """
 
 import cmath
@@ -12,9 +13,10 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..arguments import Floats
-from ..averaging.first_iterate import angles, other_terms
-from ..dynamics.equation import TWO_PI, Equation
+from ..dynamics.equation import Equation
+from ..dynamics.own_torques import angles
 from ..errors import ComputationError
+from ..resonance import spin_of
 from .fixed_points import FixedPoint
 
 SEARCH_POINTS = 65
@@ -58,7 +60,7 @@ def find_circle(equation: Equation, centre: FixedPoint) -> Circle | None:
     slope = (multiplier - 1 - centre.shift[0, 0]) / centre.shift[0, 1]
     ellipse = (np.array([[1], [slope]]) * np.exp(1j * angles(SEARCH_POINTS))).real
     # The tide changes over the spins that the fast term sweeps, so start well inside them.
-    swing = np.abs(np.divide(*other_terms(equation, centre.k, centre.k / 2))).sum()
+    swing = equation.waves(spin_of(centre.k)).swing
     radius = float(np.clip(0.05 * swing / abs(slope), 1e-7, 0.02))
     inner = solve(equation, Circle(centre, radius * ellipse, rotation), radius)
     while inner and inner.excess <= 0 and radius > 1e-8:
@@ -105,11 +107,11 @@ def solve(equation: Equation, guess: Circle, radius: float | None = None) -> Cir
     centre, before = guess.centre, np.inf
     for _ in range(12):
         theta, spin = replace(guess, points=points).states
-        step = equation.increments(theta, spin, tolerance=_TOLERANCE, tangents=True)
+        step = equation.increments(theta, spin, centre.span, tolerance=_TOLERANCE, tangents=True)
         turn = np.exp(1j * harmonics * rotation)
         waves = np.fft.rfft(points)
         turned, tangent = np.fft.irfft([waves * turn, waves * turn * 1j * harmonics], size)
-        advance = TWO_PI * (points[1] + (centre.spin - centre.k / 2))
+        advance = centre.span * (points[1] + (centre.spin - spin_of(centre.k)))
         damped = np.array([np.zeros(size), points[1] - points[1].mean()])
         residual = points + np.array([advance + step.lead, step.gain]) - turned - excess * damped
 

@@ -1,4 +1,8 @@
-"""Fixed points of the period map, with theta advancing by k pi: Newton's method on increments."""
+"""Periodic orbits, along which theta advances by k pi an orbit: Newton's method on increments.
+
+They are fixed points of the period map, or of a power of it where one orbit does not bring the
+same torques round again.
+"""
 
 import cmath
 import math
@@ -7,27 +11,34 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arguments import Floats
-from ..averaging.first_iterate import first_iterate, mean_tide, other_terms
-from ..averaging.pendulum import OVERLAPPING, overlap
+from ..averaging.first_iterate import first_iterate
+from ..averaging.pendulum import Pendulum, is_crowded
 from ..dynamics.equation import ROUNDING, TWO_PI, Equation, wrapped
 from ..errors import ComputationError
+from ..resonance import Harmonic, spin_of
 
 _EPSILON = float(np.finfo(float).eps)
-_SCAN = 48
+_SCAN = 24  # angles to each centre and each saddle of the potential
 
 
 @dataclass(frozen=True)
 class FixedPoint:
-    """``shift`` is the Jacobian less the identity, which keeps the digits that matter."""
+    """``shift`` is the Jacobian of ``period`` orbits less the identity, which keeps its digits."""
 
-    k: int
+    k: Harmonic
+    period: int
     theta: float
     spin: float
     shift: Floats
     log_det: float
     theta_error: float
     spin_error: float
-    doubt: float
+    jacobian_error: float
+
+    @property
+    def span(self) -> float:
+        """The period, in the mean anomaly."""
+        return TWO_PI * self.period
 
     @property
     def stiffness(self) -> float:
@@ -52,87 +63,84 @@ class FixedPoint:
         return math.expm1(self.log_det / 2) if larger.imag else abs(larger) - 1
 
 
-def rounding_noise(equation: Equation, k: int) -> float:
-    """What rounding does to one orbit's gain of spin: angles up to pi (k + 2) lose an ulp."""
-    sizes = sum(abs(a) * (4 + abs(j) + abs(k)) for j, a in equation.amplitudes.items())
-    return 2 * _EPSILON * sizes
-
-
-def refine(equation: Equation, k: int, theta: float, spin: float) -> FixedPoint | None:
+def refine(equation: Equation, k: Harmonic, theta: float, spin: float) -> FixedPoint | None:
     """The fixed point that Newton's method reaches from here, if it does."""
-    noise = rounding_noise(equation, k)
+    noise, period, mean = equation.rounding_noise(k), equation.period_of(k), spin_of(k)
+    span = TWO_PI * period
     for _ in range(30):
         try:
-            step = equation.increments(theta, spin, tolerance=ROUNDING, tangents=True)
+            step = equation.increments(theta, spin, span, tolerance=ROUNDING, tangents=True)
             shift = step.jacobian[0] - np.eye(2)
             shift[[0, 1], [0, 1]] = step.tangents[0].diagonal()
             inverse = np.linalg.inv(shift)
         except (ComputationError, np.linalg.LinAlgError):
             return None
-        change = -inverse @ [TWO_PI * (spin - k / 2) + step.lead[0], step.gain[0]]
+        change = -inverse @ [span * (spin - mean) + step.lead[0], step.gain[0]]
         # A stiff tide turns the rounding of the spin into a gain, but moves no fixed point.
-        errors = np.abs(inverse) @ [4 * noise, noise] + _EPSILON * np.array([4, abs(spin)])
+        errors = np.abs(inverse) @ [4 * period * noise, noise] + _EPSILON * np.array([4, abs(spin)])
         scale = min(1, 0.3 / max(abs(change[0]), 3 * abs(change[1]), 1e-300))
-        theta, spin = float(wrapped(theta + scale * change[0], np.pi)), spin + scale * change[1]
+        theta = float(wrapped(theta + scale * change[0], equation.theta_period))
+        spin = float(spin + scale * change[1])
         if (np.abs(change) <= 4 * errors).all():
             theta_error, spin_error = np.maximum(errors, np.abs(change)).tolist()
-            log_det, doubt = float(step.log_det[0]), float(step.doubt[0])
-            return FixedPoint(k, theta, float(spin), shift, log_det, theta_error, spin_error, doubt)
-        if not abs(spin - k / 2) < 3:
+            log_det, error = float(step.log_det[0]), float(step.error_estimate[0])
+            return FixedPoint(
+                k, period, theta, spin, shift, log_det, theta_error, spin_error, error
+            )
+        if not abs(spin - mean) < 3:
             break
     return None
 
 
-def fixed_points(equation: Equation, k: int) -> list[FixedPoint]:
-    """Those with theta in [0, pi), centres first. The first Picard iterate gives the guesses."""
-    crowded = max(overlap(equation, j) for j in equation.amplitudes) > OVERLAPPING
-    if not crowded and _swept_away(equation, k):
+def fixed_points(equation: Equation, k: Harmonic) -> list[FixedPoint]:
+    """One point of each orbit, centres first. The first Picard iterate gives the guesses."""
+    pendulum, crowded = Pendulum(equation, k), is_crowded(equation)
+    if not crowded and _swept_away(pendulum):
         return []
-    guesses = (first_iterate(equation, k, centre) for centre in (True, False))
-    found = _distinct([refine(equation, k, guess.theta, guess.spin) for guess in guesses])
-    if crowded or len(found) != 2 or _second_order(equation, k) > abs(equation.amplitudes[k]) / 4:
-        found = _distinct([*found, *(refine(equation, k, *guess) for guess in _scan(equation, k))])
+    guesses = (first_iterate(pendulum, centre) for centre in (True, False))
+    found = _distinct(equation, [refine(equation, k, each.theta, each.spin) for each in guesses])
+    is_first_order = pendulum.waves.second_order <= equation.resonances[k] / 4
+    if crowded or len(found) != 2 or not is_first_order or equation.has_own_waves:
+        scanned = (refine(equation, k, *guess) for guess in _scan(pendulum))
+        found = _distinct(equation, [*found, *scanned])
     return sorted(found, key=lambda point: (point.stiffness < 0, point.theta))
 
 
-def centre_of(equation: Equation, k: int) -> FixedPoint | None:
+def centre_of(equation: Equation, k: Harmonic) -> FixedPoint | None:
     """The fixed point that is no saddle: the most stable, if there are several."""
     centres = [point for point in fixed_points(equation, k) if point.stiffness > 0]
     return min(centres, key=lambda point: point.growth, default=None)
 
 
-def _second_order(equation: Equation, k: int) -> float:
-    """A bound on the resonant torque from pairs of other harmonics."""
-    amplitudes, detunings = other_terms(equation, k, k / 2)
-    partners = [equation.amplitudes.get(k - int(d), 0.0) for d in detunings]
-    return float(2 * np.abs(amplitudes * partners / detunings**2).sum())
-
-
-def _swept_away(equation: Equation, k: int) -> bool:
-    """Whether the tide is far too strong for the triaxial torque, at every phase.
+def _swept_away(pendulum: Pendulum) -> bool:
+    """Whether the tide is far too strong for the resonant torque, at every phase.
 
     A spin that settles a little off the resonance cannot be periodic, so the mean at it decides.
     """
-    tides = np.array([mean_tide(equation, k, phase, 128) for phase in np.pi * np.arange(8) / 8])
-    least = 4 * (abs(equation.amplitudes[k]) + _second_order(equation, k))
+    phases = pendulum.equation.theta_period * np.arange(8) / 8
+    tides = np.array([pendulum.mean_tide(phase) for phase in phases])
+    least = 4 * (pendulum.potential.strongest(tides[0]) + pendulum.waves.second_order)
     return bool((tides > least).all() or (tides < -least).all())
 
 
-def _scan(equation: Equation, k: int) -> list[tuple[float, float]]:
+def _scan(pendulum: Pendulum) -> list[tuple[float, float]]:
     """Guesses from the curve on which theta returns: where its gain of spin meets zero."""
-    theta = np.pi * np.arange(_SCAN) / _SCAN
-    spin = np.full(_SCAN, k / 2)
+    equation, span = pendulum.equation, TWO_PI * pendulum.equation.period_of(pendulum.k)
+    size = _SCAN * len(pendulum.potential.balances(0.0))
+    size *= round(equation.theta_period / pendulum.potential.period)
+    theta = equation.theta_period * np.arange(size) / size
+    spin = np.full(size, pendulum.spin)
     before, missed_before = spin + 1e-9, None
     for _ in range(20):
-        step = equation.increments(theta, spin, tolerance=ROUNDING)
-        missed = TWO_PI * (spin - k / 2) + step.lead
+        step = equation.increments(theta, spin, span, tolerance=ROUNDING)
+        missed = span * (spin - pendulum.spin) + step.lead
         if np.abs(missed).max() < 1e-13:
             break
-        slope = np.full(_SCAN, TWO_PI)
+        slope = np.full(size, span)
         if missed_before is not None:
             np.divide(missed - missed_before, spin - before, out=slope, where=spin != before)
         before, missed_before = spin, missed
-        spin = spin - np.clip(missed / np.where(slope > 0, slope, TWO_PI), -0.2, 0.2)
+        spin = spin - np.clip(missed / np.where(slope > 0, slope, span), -0.2, 0.2)
     gain, after = step.gain, np.roll(step.gain, -1)
     crossing = gain * after <= 0
     # Two orbits close to a fold can hide between samples, beside the least gain.
@@ -142,13 +150,29 @@ def _scan(equation: Equation, k: int) -> list[tuple[float, float]]:
     return list(zip(theta[chosen].tolist(), spin[chosen].tolist(), strict=True))
 
 
-def _distinct(points: list[FixedPoint | None]) -> list[FixedPoint]:
+def _distinct(equation: Equation, points: list[FixedPoint | None]) -> list[FixedPoint]:
+    """An orbit of several periods is met at any of its points. The one of least theta is kept."""
     kept: list[FixedPoint] = []
-    for point in points:
-        if point and not any(
-            abs(math.remainder(point.theta - other.theta, math.pi)) < 1e-9 + 20 * point.theta_error
-            and abs(point.spin - other.spin) < 1e-8 + 20 * point.spin_error
-            for other in kept
-        ):
-            kept.append(point)
+    for point in filter(None, points):
+        theta, spin = np.array([point.theta]), np.array([point.spin])
+        if point.period > 1:
+            ends = TWO_PI * np.arange(point.period)
+            step = equation.increments(theta, spin, ends)
+            theta, spin = (
+                wrapped(theta + spin * ends + step.lead, equation.theta_period),
+                spin + step.gain,
+            )
+        if not any(_is_among(other, theta, spin, point, equation.theta_period) for other in kept):
+            first = int(theta.argmin())
+            moved = first and refine(equation, point.k, float(theta[first]), float(spin[first]))
+            kept.append(moved or point)
     return kept
+
+
+def _is_among(
+    other: FixedPoint, theta: Floats, spin: Floats, point: FixedPoint, theta_period: float
+) -> bool:
+    """Whether ``other`` is one of these states, which are known as well as ``point`` is."""
+    apart = (theta - other.theta + theta_period / 2) % theta_period - theta_period / 2
+    close = np.abs(apart) < 1e-9 + 20 * point.theta_error
+    return bool((close & (np.abs(spin - other.spin) < 1e-8 + 20 * point.spin_error)).any())

@@ -15,5 +15,6 @@ def libration(
     """theta - k n t / 2, near 0 or pi/2, and the spin, at ``samples`` times an orbit."""
     turns = np.arange(orbits * samples + 1) / samples
     path = trajectory(model, theta, spin, turns * equation_of(model).period, "adaptive")
-    angle = np.unwrap(path.theta - np.pi * harmonic_of(resonance) * turns, period=np.pi)
-    return angle - np.pi * np.floor(angle.mean() / np.pi + 0.25), path.spin
+    angle = np.unwrap(path.theta - np.pi * float(harmonic_of(resonance)) * turns, period=np.pi)
+    period = equation_of(model).theta_period
+    return angle - period * np.floor(angle.mean() / period + 0.25), path.spin

@@ -7,14 +7,15 @@ from typing import Any, overload
 from numpy.typing import ArrayLike
 
 from ..arguments import count
-from ..averaging.first_iterate import mean_tide
+from ..averaging.first_iterate import resonant_harmonic
+from ..averaging.pendulum import Pendulum
 from ..dynamics.equation import Equation, equation_of
-from ..dynamics.period_map import check_doubt
+from ..dynamics.period_map import check_jacobian_error
 from ..model.model import Model
 from ..precise.digits import MAX_DIGITS, Digits
-from ..resonance import ResonanceLike, harmonic_of, label
+from ..resonance import Harmonic, ResonanceLike, harmonic_of, label, spin_of
 from ..result import Progress, Result
-from .fixed_points import FixedPoint, fixed_points, rounding_noise
+from .fixed_points import FixedPoint, fixed_points
 
 # Below this ratio of a resonance's torque to rounding, its phase has no right digit.
 _RESOLVED = 1e3
@@ -23,6 +24,9 @@ _RESOLVED = 1e3
 @dataclass(frozen=True)
 class PeriodicOrbit:
     """The state at pericentre, with theta in [0, pi). Adding pi gives the same orbit.
+
+    Where a torque lacks period pi, theta is in [0, 2 pi). The orbit closes after ``period``
+    revolutions, and its multipliers are those of all of them.
 
     ``modulus_minus_one`` is the larger |multiplier| less 1, with all its digits, and the orbit
     is ``stable`` unless that is positive. With ``digits``, ``theta`` and ``spin`` are Decimals
@@ -38,6 +42,7 @@ class PeriodicOrbit:
     theta_error: float
     spin_error: float
     precise_multipliers: tuple[tuple[Digits, Digits], ...] | None = None
+    period: int = 1
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,7 +69,7 @@ class PeriodicOrbits(Result, Sequence[PeriodicOrbit]):
 
     def _columns(self) -> list[ArrayLike]:
         names = "theta", "spin", "modulus_minus_one"
-        ratios = [harmonic_of(orbit.resonance) / 2 for orbit in self]
+        ratios = [spin_of(harmonic_of(orbit.resonance)) for orbit in self]
         return [ratios, *([float(getattr(orbit, name)) for orbit in self] for name in names)]
 
 
@@ -75,7 +80,7 @@ def periodic_orbits(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> PeriodicOrbits:
-    """The orbits of one resonance, or of every term in the triaxial series.
+    """The orbits of one resonance, or of every one that the equation has a term for.
 
     With ``digits`` they are refined in arbitrary precision, on ``threads`` processes, until
     that many decimals are right.
@@ -84,21 +89,23 @@ def periodic_orbits(
         digits = count("digits", digits, 1, MAX_DIGITS)
     harmonics = None if resonance is None else [harmonic_of(resonance)]
     equation = equation_of(model)
+    if resonance is not None and harmonic_of(resonance) % 1:
+        resonant_harmonic(equation, resonance)
     points: list[FixedPoint] = []
     absent = {}
-    for k in harmonics or equation.amplitudes:
-        resolved = abs(equation.amplitudes.get(k, 0)) > _RESOLVED * rounding_noise(equation, k)
+    for k in harmonics or equation.harmonics:
+        resolved = equation.resonances.get(k, 0) > _RESOLVED * equation.rounding_noise(k)
         found = fixed_points(equation, k) if resolved else []
         points += found
         if not found:
             absent[label(k)] = _why_none(equation, k, resolved)
-    check_doubt(max((point.doubt for point in points), default=0))
+    check_jacobian_error(max((point.jacobian_error for point in points), default=0))
     if digits is None:
         return PeriodicOrbits(model, None, tuple(map(_in_doubles, points)), absent)
 
-    from ..precise.newton import refine_all
+    from ..precise.newton import Start, refine_all
 
-    starts = [(p.k, p.theta, p.spin, p.shift) for p in points]
+    starts = [Start(p.k, p.period, p.theta, p.spin, p.shift) for p in points]
     orbits = (
         PeriodicOrbit(
             label(point.k),
@@ -110,6 +117,7 @@ def periodic_orbits(
             exact.theta_error,
             exact.spin_error,
             exact.precise_multipliers,
+            point.period,
         )
         for point, exact in zip(
             points, refine_all(model, starts, digits, threads, progress), strict=True
@@ -128,14 +136,16 @@ def _in_doubles(point: FixedPoint) -> PeriodicOrbit:
         bool(point.growth <= 0),
         point.theta_error,
         point.spin_error,
+        period=point.period,
     )
 
 
-def _why_none(equation: Equation, k: int, resolved: bool) -> str:
-    if not equation.amplitudes.get(k):
-        return "the triaxial series has no term there"
-    if abs(mean_tide(equation, k, 0.0, 128)) > abs(equation.amplitudes[k]):
-        return "the tide outweighs the triaxial torque"
+def _why_none(equation: Equation, k: Harmonic, resolved: bool) -> str:
+    torque = "resonant" if equation.has_own_waves else "triaxial"
+    if k not in equation.resonances:
+        return f"the {'equation' if equation.own else 'triaxial series'} has no term there"
+    if abs(Pendulum(equation, k).tilt) > 1:
+        return f"the {'secular torque' if equation.own else 'tide'} outweighs the {torque} torque"
     if not resolved:
-        return "the triaxial term is too weak to resolve in double precision"
+        return f"the {torque} term is too weak to resolve in double precision"
     return "the search found none, though first-order theory expects two"

@@ -13,7 +13,7 @@ from ..arguments import Floats
 from ..orbits.libration import libration
 from ..present.figures import panels
 from ..present.style import BLUE, GREY, SPIN, TIME, VERMILION, finish
-from ..resonance import harmonic_of
+from ..resonance import harmonic_of, spin_of
 from ..result import Result
 from . import printed
 from .results import Results
@@ -24,7 +24,7 @@ def _grid(curves: dict[str, tuple[str, Floats, Floats]]) -> Figure:
     figure, axes = panels(5, 2, (2.7, 2.8))
     for ax, (resonance, (tag, angle, spin)) in zip(axes, curves.items(), strict=True):
         middle = round(float(np.mean(angle)), 4) + 0.0
-        offsets = 1e4 * (angle - middle), 1e4 * (spin - harmonic_of(resonance) / 2)
+        offsets = 1e4 * (angle - middle), 1e4 * (spin - spin_of(harmonic_of(resonance)))
         ax.plot(
             *offsets,
             "o-",

@@ -41,7 +41,10 @@ def reproduce(
     """
     model = model or spinorbit.load_model("mercury")
     if not is_the_papers(model):
-        raise InputError("the paper is about the preset `mercury`, and this model is another")
+        raise InputError(
+            "the paper is about the preset `mercury`, a test particle with no torque of its own, "
+            "and this model is another"
+        )
     results = Results(model, count("samples", samples, 1), thread_count(threads))
     if survey is not None:
         finished = results.finished_survey = spinorbit.load_survey(survey, printed.TABLE_5_STRIPS)

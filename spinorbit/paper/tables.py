@@ -20,7 +20,7 @@ _CORRECTIONS = {"γF at 2:1": "5.568e-5", "J at 2:1": "-2.125e-5"}
 
 def hansen(results: Results) -> Section:
     rows = [
-        compare(f"A_{harmonic_of(r)}", figure, results.summary.hansen[harmonic_of(r)])
+        compare(f"A_{harmonic_of(r)}", figure, results.summary.hansen[int(harmonic_of(r))])
         for r, figure in printed.HANSEN.items()
     ]
     return Section("table-1", "Table 1: Hansen coefficients", "", rows)

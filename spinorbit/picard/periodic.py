@@ -7,19 +7,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import Floats, count
-from ..averaging.first_iterate import angles, fast_term, first_iterate, resonant_harmonic
-from ..dynamics.equation import Equation, equation_of, wrapped
+from ..averaging.first_iterate import first_iterate, resonant_harmonic
+from ..averaging.pendulum import Pendulum
+from ..averaging.potential import Potential
+from ..dynamics.equation import equation_of, wrapped
 from ..errors import ComputationError, warn
 from ..model.constants import constants_of
 from ..model.model import Model
-from ..orbits.fixed_points import refine, rounding_noise
-from ..resonance import ResonanceLike, label
+from ..orbits.fixed_points import refine
+from ..resonance import Harmonic, ResonanceLike, label
 from ..result import BULK, Result
 
 MAX_ORDER = 200
 # The kink makes the tide's harmonics fall only as a power, so the grid must be long.
 _SAMPLES = 2**16
 _CURVE_POINTS = 1024
+_MOST_SHIFTS, _SETTLED = 20, 1e-8  # of the phase; the next shift would be the square
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,8 @@ class PeriodicApproximation(Result):
 
     An orbit exists to first order if |``existence_ratio``| = |J / A_k| < 1. Of the four phases,
     the first two differ in stability and the last two are those less pi. ``converged`` is None
-    below order 3. As an array: ``time``, ``libration`` = theta - k n t / 2 and ``rate``, the spin.
+    below order 3. A model's own torques join F and A_k, and may give more phases.
+    As an array: ``time``, ``libration`` = theta - k n t / 2 and ``rate``, the spin.
     """
 
     model: Model
@@ -76,38 +80,42 @@ def approximate(
     order = count("order", order, 0, MAX_ORDER)
     equation = equation_of(model)
     k = resonant_harmonic(equation, resonance)
-    amplitude, tau = equation.amplitudes[k], angles(_SAMPLES)
-    first = first_iterate(equation, k, not saddle, _SAMPLES)
-    ratio = (first.mean_tide if order else first.bare_tide) / amplitude
+    pendulum, tau = Pendulum(equation, k), equation.anomalies(k, _SAMPLES)
+    potential, spin, period = pendulum.potential, pendulum.spin, equation.theta_period
+    first = first_iterate(pendulum, not saddle, _SAMPLES)
+    steady = first.mean_tide if order else first.bare_tide
+    # With the sign of A_k, which puts the bottom at 0 or at pi / 2.
+    amplitude = math.copysign(potential.strongest(steady), math.cos(2 * potential.bottom))
+    ratio = steady / amplitude
     if abs(ratio) > 1:
         raise ComputationError(
             f"the iteration finds no periodic orbit at {label(k)}: the tide is {abs(ratio):.3g} "
-            "times the triaxial torque that would have to balance it"
+            "times the resonant torque that would have to balance it"
         )
-    curve = np.array([np.full(_SAMPLES, first.zeroth_phase), np.zeros(_SAMPLES)])
-    orders, failure = [Order(0, float(wrapped(first.zeroth_phase, np.pi)), k / 2, None)], ""
+    curve = np.array([np.full(len(tau), first.zeroth_phase), np.zeros(len(tau))])
+    orders, failure = [Order(0, float(wrapped(first.zeroth_phase, period)), spin, None)], ""
     for step in range(1, order + 1):
         if step == 1:
-            better = fast_term(equation, k, first.zeroth_phase, tau)
+            better = pendulum.fast(first.zeroth_phase, tau)[:, 0]
             better[0] += first.first_phase
-        elif (iterate := _next_iterate(equation, k, curve, tau, saddle)) is not None:
+        elif (iterate := _next_iterate(pendulum, curve, tau, first.mean_tide, saddle)) is not None:
             better = iterate
         else:
             failure = f"at order {step} the phase condition has no solution"
             break
         change, curve = float(np.abs(better[0] - curve[0]).max()), better
         orders.append(
-            Order(step, float(wrapped(curve[0, 0], np.pi)), k / 2 + float(curve[1, 0]), change)
+            Order(step, float(wrapped(curve[0, 0], period)), spin + float(curve[1, 0]), change)
         )
 
     last = orders[-1]
-    floor = rounding_noise(equation, k) / abs(amplitude)
+    floor = equation.rounding_noise(k) / abs(amplitude)
     converged = False if failure else contracts([each.change or 0 for each in orders[1:]], floor)
     if converged is False:
         warn_of_divergence(k, failure)
     exact = refine(equation, k, last.theta, last.spin)
     constants = constants_of(model)
-    forcing = float(constants.zeta / constants.mean_motion**2)
+    forcing = float(constants.zeta / constants.mean_motion**2) or math.nan
     shown = slice(None, None, _SAMPLES // _CURVE_POINTS)
     return PeriodicApproximation(
         model,
@@ -118,17 +126,17 @@ def approximate(
         gamma_f=-first.bare_tide / forcing,
         mean_torque=-first.mean_tide / forcing,
         existence_ratio=-first.mean_tide / amplitude,
-        zeroth_phases=_four_phases(first.bare_tide / amplitude),
-        first_phases=_four_phases(first.mean_tide / amplitude),
+        zeroth_phases=_phases(potential, first.bare_tide),
+        first_phases=_phases(potential, first.mean_tide),
         orders=tuple(orders),
         converged=converged,
         numerical_theta=exact.theta if exact else None,
         numerical_spin=exact.spin if exact else None,
-        theta_error=abs(math.remainder(last.theta - exact.theta, math.pi)) if exact else None,
+        theta_error=abs(math.remainder(last.theta - exact.theta, period)) if exact else None,
         spin_error=abs(last.spin - exact.spin) if exact else None,
         time=tau[shown] / equation.mean_motion,
         libration=curve[0, shown].copy(),
-        rate=k / 2 + curve[1, shown],
+        rate=spin + curve[1, shown],
     )
 
 
@@ -140,37 +148,40 @@ def contracts(changes: list[float], floor: float) -> bool | None:
     return late <= floor or late < 0.5 * max(changes[: len(changes) // 2 + 1])
 
 
-def warn_of_divergence(k: int, failure: str) -> None:
+def warn_of_divergence(k: Harmonic, failure: str) -> None:
     cause = failure or "its steps do not shrink"
     warn(f"the Picard scheme does not converge at {label(k)}: {cause}")
 
 
-def _four_phases(sine: float) -> tuple[float, ...]:
-    if abs(sine) > 1:
-        return ()
-    phase = math.asin(sine) / 2
-    return phase, math.pi / 2 - phase, phase - math.pi, -math.pi / 2 - phase
+def _phases(potential: Potential, tide: float) -> tuple[float, ...]:
+    phases = [phase for phase, _ in potential.balances(tide)]
+    return *phases, *(phase - potential.period for phase in phases)
 
 
 def _next_iterate(
-    equation: Equation, k: int, curve: Floats, tau: Floats, saddle: bool
+    pendulum: Pendulum, curve: Floats, tau: Floats, tide: float, saddle: bool
 ) -> Floats | None:
-    """Rows: libration and rate. None if no phase balances the tide."""
+    """Rows: libration and rate. None if no phase balances the tide, which is about ``tide``."""
+    equation, spin = pendulum.equation, pendulum.spin
 
-    def accelerations(rows: Floats) -> Floats:
-        return equation.accelerations(rows[0] + k * tau / 2, rows[1], tau, k / 2)
+    def acceleration(rows: Floats) -> tuple[Floats, Floats]:
+        return equation.acceleration(rows[0] + spin * tau, rows[1], tau, spin)
 
-    triaxial, _, tide, _ = accelerations(curve)
-    waves = np.fft.rfft(triaxial + tide)
-    derivative = 1j * np.arange(len(waves))
+    waves = np.fft.rfft(acceleration(curve)[0])
+    derivative = 1j * np.arange(len(waves)) / equation.period_of(pendulum.k)
     waves[0], derivative[0] = 0, 1
     better = np.fft.irfft([waves / derivative**2, waves / derivative])
     better[0] += curve[0].mean()
-    # Shifting the phase by d turns the mean triaxial torque into size * sin(offset - 2 d).
-    torque, slope, mean_tide, _ = accelerations(better).mean(axis=1)
-    size, offset = math.hypot(torque, slope / 2), math.atan2(torque, -slope / 2)
-    if not abs(mean_tide) < size:
-        return None
-    balance = math.asin(-mean_tide / size)
-    better[0] += math.remainder(offset - (math.pi - balance if saddle else balance), math.tau) / 2
-    return better
+    # Shifting the phase by d turns the mean acceleration into tide + size * sin(offset - 2 d). That
+    # is all but exact for the triaxial torque, and for any other it is as good as Newton's method.
+    for _ in range(_MOST_SHIFTS):
+        mean, slope = (float(row.mean()) for row in acceleration(better))
+        size, offset = math.hypot(mean - tide, slope / 2), math.atan2(mean - tide, -slope / 2)
+        if not abs(tide) < size:
+            return None
+        balance = math.asin(-tide / size)
+        shift = math.remainder(offset - (math.pi - balance if saddle else balance), math.tau) / 2
+        better[0] += shift
+        if abs(shift) < _SETTLED:
+            return better
+    return None

@@ -14,10 +14,12 @@ from scipy import optimize
 
 from .. import kernels
 from ..arguments import Floats, count, floats
-from ..averaging.first_iterate import angles, other_terms, resonant_harmonic
+from ..averaging.first_iterate import resonant_harmonic
 from ..averaging.pendulum import Pendulum
 from ..dynamics.equation import Equation, equation_of, wrapped
-from ..errors import ComputationError, warn
+from ..dynamics.own_torques import angles
+from ..errors import ComputationError, InputError, warn
+from ..kernels.routines import on_arrays
 from ..model.constants import constants_of
 from ..model.model import Model
 from ..orbits.attractor import attractor
@@ -75,7 +77,7 @@ class TorusApproximation(Result):
         """The libration theta - k n t / 2 and the spin at ``times``, in years."""
         tau = floats("times", times) * self._well.equation.mean_motion
         xi, rate = _evaluate(self._modes, 1 / self.period_ratio, tau)
-        return self._well.bottom + xi / 2, (self._well.k + rate) / 2
+        return self._well.potential.bottom + xi / 2, self._well.spin + rate / 2
 
     def i1(self, c0: ArrayLike) -> Floats:
         """The paper's I_1(C_0): the secular term of the tide without the fast libration."""
@@ -98,15 +100,17 @@ def approximate_torus(model: Model, resonance: ResonanceLike, order: int = 1) ->
     """
     order = count("order", order, 0, MAX_ORDER)
     equation = equation_of(model)
+    require_closed_forms(equation, "attractor")
     well = Pendulum(equation, resonant_harmonic(equation, resonance))
     n, free = equation.mean_motion, well.width  # the small librations' frequency, over n
     alpha = _first_amplitude(well)
     amplitudes, detunings = _perturbers(well)
-    mirrored = [well.equation.amplitudes.get(well.k - int(i), 0.0) * _sign(well) for i in detunings]
+    by_detuning = dict(zip(detunings, amplitudes, strict=True))
+    mirrored = [by_detuning.get(-detuning, 0.0) for detuning in detunings]
     shift = float(
         kernels.core.sum_stiffening_terms(amplitudes, detunings, free, np.array(mirrored))[0, 0]
     )
-    squared_shift = shift + (free * alpha) ** 2 / 8  # sin xi = xi - xi^3 / 6
+    squared_shift = shift + on_arrays("softening_term")(equation.resonances[well.k], alpha)[0]
     beta, b = _forced(well, angles(_GRID[1]))
 
     orders, failure = [TorusOrder(0, 0.0, 1 / free, None)], ""
@@ -138,8 +142,8 @@ def approximate_torus(model: Model, resonance: ResonanceLike, order: int = 1) ->
         model,
         label(well.k),
         orders[-1].order,
-        theta=float(wrapped(well.bottom + xi / 2, np.pi)),
-        spin=float(well.k + rate) / 2,
+        theta=float(wrapped(well.potential.bottom + xi / 2, np.pi)),
+        spin=well.spin + float(rate) / 2,
         period_ratio=float(1 / state[1]),
         slow_frequency=float(n * state[1]),
         omega=n * free,
@@ -157,6 +161,15 @@ def approximate_torus(model: Model, resonance: ResonanceLike, order: int = 1) ->
     )
 
 
+def require_closed_forms(equation: Equation, instead: str) -> None:
+    if equation.own and equation.own.oscillates:
+        raise InputError(
+            "the closed forms of the first iterates hold only for torques that depend on the spin "
+            f"alone, and the sum of {equation.own.names} depends on an angle. Use `{instead}`, "
+            "which takes any torque"
+        )
+
+
 def _numerical_ratio(model: Model, resonance: str) -> float | None:
     try:
         ratio = attractor(model, resonance).period_ratio
@@ -167,14 +180,15 @@ def _numerical_ratio(model: Model, resonance: str) -> float | None:
     return ratio
 
 
-def _sign(well: Pendulum) -> float:
+def bottom_sign(well: Pendulum) -> float:
     """Counting xi from a bottom at pi/2 turns every term over."""
-    return -1.0 if well.bottom else 1.0
+    return -1.0 if well.potential.bottom else 1.0
 
 
 def _perturbers(well: Pendulum) -> tuple[Floats, Floats]:
-    amplitudes, detunings = other_terms(well.equation, well.k, well.k / 2)
-    return _sign(well) * amplitudes, detunings
+    """The amplitudes and the detunings of the other triaxial terms."""
+    fast = well.waves.fast
+    return bottom_sign(well) * fast.coefficients.imag, fast.detunings
 
 
 def _forced(well: Pendulum, tau: Floats) -> Floats:
@@ -185,7 +199,7 @@ def _forced(well: Pendulum, tau: Floats) -> Floats:
 def _tidal_work(rate: float, well: Pendulum, fast: Floats, samples: int) -> float:
     """The mean of cos(psi_1) times the tide, when xi' = rate cos(psi_1) + fast(psi_2)."""
     cosine = np.cos(np.pi * (np.arange(samples) + 0.5) / samples)[:, None]
-    return float((cosine * well.equation.tide((rate * cosine + fast) / 2, well.k / 2)[0]).mean())
+    return float((cosine * well.equation.secular((rate * cosine + fast) / 2, well.spin)[0]).mean())
 
 
 def _first_amplitude(well: Pendulum) -> float:
@@ -204,7 +218,7 @@ def _first_amplitude(well: Pendulum) -> float:
     verdict = "feeds librations of every size" if growing[-1] else "damps every libration"
     raise ComputationError(
         f"the iteration finds no torus at {label(well.k)}: I_2(a) has no stable zero, "
-        f"for the tide there {verdict if well.equation.has_tide else 'is absent'}"
+        f"for the tide there {verdict if well.equation.dissipates else 'is absent'}"
     )
 
 
@@ -226,8 +240,10 @@ def _acceleration(well: Pendulum, modes: np.ndarray, frequency: float) -> np.nda
     slow, fast = _wavenumbers()
     xi, rate = np.fft.irfft2([modes, 1j * (slow * frequency + fast) * modes], norm="forward")
     tau = angles(_GRID[1])
-    rows = equation.accelerations(well.bottom + (well.k * tau + xi) / 2, rate / 2, tau, well.k / 2)
-    return np.fft.rfft2(2 * (rows[0] + rows[2]), norm="forward")
+    theta = well.potential.bottom + well.spin * tau + xi / 2
+    return np.fft.rfft2(
+        2 * equation.acceleration(theta, rate / 2, tau, well.spin)[0], norm="forward"
+    )
 
 
 def _next_modes(well: Pendulum, chi: np.ndarray, state: Floats) -> np.ndarray:

@@ -48,4 +48,5 @@ def arithmetic(digits: int) -> Iterator[Arithmetic]:
     with gmpy2.context(precision=math.ceil(digits * math.log2(10)) + 4):
         names = {name: getattr(gmpy2, name) for name in _NAMES}
         names |= {"mpf": gmpy2.mpfr, "pi": gmpy2.const_pi()}
+        names["sign"] = lambda x: gmpy2.mpfr(gmpy2.sign(x))  # an int would divide as a double
         yield Arithmetic(digits, names, lambda a, b: sum(map(operator.mul, a, b)))

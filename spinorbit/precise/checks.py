@@ -8,6 +8,7 @@ import numpy as np
 from ..arguments import Floats
 from ..dynamics.equation import TWO_PI, equation_of
 from ..dynamics.period_map import poincare_jacobian, poincare_map
+from ..model.constants import constants_of
 from ..model.model import Model
 from .arithmetic import arithmetic
 from .equation import PreciseEquation, Problem, problem_of
@@ -39,19 +40,20 @@ def check_accelerations(model: Model) -> list[Check]:
     spin = np.resize(_main_harmonics(model), size) / 2 + random.choice(
         [-1, 1], size
     ) * np.geomspace(0.25, 1e-11, size)
-    compiled = equation.accelerations(theta, spin, tau)
+    compiled = equation.built_in_terms(theta, spin, tau)
     expected = np.empty_like(compiled)
     with arithmetic(_DIGITS) as mp:
         precise, h = PreciseEquation(problem_of(model, _DIGITS), mp), mp.real("1e-25")
         for i in range(size):
-            sums, steps = precise.harmonics(mp.real(float(tau[i]))), (0 * h, h, -h)
-            triaxial = [precise.triaxial(float(theta[i]) + step, sums)[0] for step in steps]
+            place, steps = precise.place(mp.real(float(tau[i]))), (0 * h, h, -h)
+            triaxial = [precise.triaxial(float(theta[i]) + step, place)[0] for step in steps]
             tide = [precise.tide(float(spin[i]) + step)[0] for step in steps]
             expected[:, i] = [
                 float(x) for f in (triaxial, tide) for x in (f[0], (f[1] - f[2]) / (2 * h))
             ]
     # Rounding is relative to the terms, whose sum may vanish; k tau loses digits as k grows.
-    strength = sum(abs(a) * (1 + abs(k) / 8) for k, a in equation.amplitudes.items())
+    amplitudes = {k: float(a) for k, a in constants_of(model).amplitudes.items()}
+    strength = sum(abs(a) * (1 + abs(k) / 8) for k, a in amplitudes.items())
     tidal = np.abs(expected[2:]) + np.abs(expected[2:, :8]).max(axis=1, keepdims=True)
     scales = np.array([np.full(size, strength), np.full(size, 2 * strength), *tidal]) + 1e-300
     names = (
@@ -61,6 +63,27 @@ def check_accelerations(model: Model) -> list[Check]:
         "its derivative in the spin",
     )
     errors = (compiled - expected) / scales
+    rows = zip(names, errors, strict=True)
+    return [*(check(f"{name} (relative)", row, 1e-12) for name, row in rows), *_check_own(model)]
+
+
+def _check_own(model: Model) -> list[Check]:
+    own = equation_of(model).own
+    if own is None:
+        return []
+    points = np.random.default_rng(0).uniform([0, -1, 0], [TWO_PI, 4, TWO_PI], (48, 3))
+    theta, spin, tau = points.T
+    expected = []
+    with arithmetic(_DIGITS) as mp:
+        precise, h = PreciseEquation(problem_of(model, _DIGITS), mp), mp.real("1e-25")
+        for x, y, time in ([*map(mp.real, point)] for point in points.tolist()):
+            place, steps = precise.place(time), ((0, 0), (h, 0), (-h, 0), (0, h), (0, -h))
+            f = [precise.own(x + dx, y + dy, place)[0] for dx, dy in steps]
+            expected.append([f[0], (f[1] - f[2]) / (2 * h), (f[3] - f[4]) / (2 * h)])
+    exact = np.array(expected, float).T
+    scales = np.abs(exact).max(axis=1, keepdims=True) + np.abs(exact[0]).max() + 1e-300
+    errors = (own(theta, spin, tau)[:, 0] - exact) / scales
+    names = "own torques", "their derivative in theta", "their derivative in the spin"
     return [
         check(f"{name} (relative)", row, 1e-12) for name, row in zip(names, errors, strict=True)
     ]
@@ -69,7 +92,7 @@ def check_accelerations(model: Model) -> list[Check]:
 def check_period_map(model: Model, workers: int | None) -> list[Check]:
     """From states far from a kink, beside one, and across it."""
     harmonics = _main_harmonics(model)[:2]
-    swing = sum(map(abs, equation_of(model).amplitudes.values())) / 8 + 1e-6
+    swing = sum(equation_of(model).resonances.values()) / 8 + 1e-6
     spin = np.array(
         [k / 2 + offset for k in harmonics for offset in (0.21, -0.02, min(swing, 0.1))]
     )
@@ -93,7 +116,7 @@ def check_period_map(model: Model, workers: int | None) -> list[Check]:
 
 
 def _main_harmonics(model: Model) -> list[int]:
-    weights = equation_of(model).weights
+    weights = constants_of(model).weights
     return sorted(weights, key=lambda k: (-weights[k], abs(k - 2)))[:6]
 
 

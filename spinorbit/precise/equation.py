@@ -3,34 +3,40 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
-from ..generator.catalogue import Law
+from .. import kernels
+from ..dynamics.equation import equation_of
+from ..errors import ComputationError
+from ..kernels.routines import on_arrays, routine
 from ..model.constants import Constants, constants_of
 from ..model.model import Model
 from .arithmetic import Arithmetic, Real
 
+Place = tuple[tuple[Real, Real], list[Real]]  # the triaxial sums, and the own torques' terms
+
 
 @dataclass(frozen=True)
 class Problem:
-    """Picklable, and usable without SymPy: generated Python, and the model's numbers."""
+    """Picklable, and usable with no kernel: generated Python, and the model's numbers.
+
+    ``symmetry``, ``longest_step`` and ``widest_turn`` are those of the model's own torques.
+    """
 
     sources: dict[str, str]
     constants: Constants
+    symmetry: int
+    longest_step: float
+    widest_turn: float
 
 
 def problem_of(model: Model, digits: int) -> Problem:
-    return Problem(_sources(model._law), constants_of(model, digits))
-
-
-@lru_cache(maxsize=16)
-def _sources(law: Law) -> dict[str, str]:
-    from ..generator.equation import routines
-    from ..generator.printer import python_source
-    from ..generator.routine import law_routine
-
-    return {routine.name: python_source(routine) for routine in (*routines(), law_routine(law))}
+    equation = equation_of(model)  # refuses what no integrator can follow
+    forms = None, model._law, model._torques
+    sources = {name: text for form in forms for name, text in kernels.load(form).PYTHON.items()}
+    own = equation.own
+    limits = (own.longest_step, own.widest_turn) if own else (math.inf, math.inf)
+    return Problem(sources, constants_of(model, digits), equation.symmetry, *limits)
 
 
 @dataclass(frozen=True)
@@ -48,11 +54,9 @@ class PreciseEquation:
         constants = problem.constants
 
         def compiled(name: str, *parameters: Real) -> Any:
-            scope = dict(mp.names)
-            exec(problem.sources[name], scope)  # printed by the generator, never a user's text
-            return scope["prepare"](*parameters)
+            return routine(problem.sources[name], mp.names, *parameters)
 
-        self.mp = mp
+        self.mp, self.problem = mp, problem
         self.mean_motion = mp.real(constants.mean_motion)
         self.amplitudes = {k: mp.real(a) for k, a in constants.amplitudes.items()}
         self.weights = {k: mp.real(w) for k, w in constants.weights.items() if w}
@@ -60,10 +64,49 @@ class PreciseEquation:
             compiled, ("triaxial", "tidal_frequency", "tidal_term")
         )
         self._quality = compiled("quality", *map(mp.real, constants.law_arguments))
+        self._swing, self._kepler = compiled("swing_term"), compiled("kepler_step")
+        kink_spin = compiled("kink_spin")
+        self.kinks = {k: kink_spin(mp.real(k))[0] for k in self.weights}
+        numbers = {name: mp.real(value) for name, value in constants.torque_arguments.items()}
+        self._eccentricity = numbers.get("eccentricity", 0)
+        self._own = [compiled(name, *numbers.values()) for name in ("place", "torque") if numbers]
         self._patch: _Patch | None = None
         self._least = mp.real(10) ** (-2 * mp.digits)
 
-    def harmonics(self, tau: Real) -> tuple[Real, Real]:
+    def place(self, tau: Real) -> Place:
+        """All that depends on the mean anomaly alone."""
+        terms = self._own[0](tau, self._eccentric_anomaly(tau)) if self._own else []
+        return self._harmonics(tau), terms
+
+    def acceleration(self, theta: Real, spin: Real, place: Place) -> tuple[Real, Real, Real]:
+        """The whole of it, and its derivatives in theta and in the spin."""
+        (triaxial, by_angle), (tide, by_spin) = self.triaxial(theta, place), self.tide(spin)
+        if not self._own:
+            return triaxial + tide, by_angle, by_spin
+        own = self.own(theta, spin, place)
+        return triaxial + tide + own[0], by_angle + own[1], by_spin + own[2]
+
+    def own(self, theta: Real, spin: Real, place: Place) -> list[Real]:
+        """The same of the model's own torques."""
+        try:
+            return self._own[1](theta, spin, *place[1])
+        except ZeroDivisionError:
+            raise ComputationError(
+                f"a torque's slope is not finite at theta = {float(theta)}, spin = {float(spin)}"
+            ) from None
+
+    def _eccentric_anomaly(self, tau: Real) -> Real:
+        """Newton's method converges from the middle of the orbit. Doubles take the first steps."""
+        e, mean = float(self._eccentricity), float(tau)
+        rough = math.tau * (math.floor(mean / math.tau) + 0.5)
+        while abs(change := on_arrays("kepler_step")(e, mean, rough)[0]) > 1e-12:
+            rough += change
+        anomaly = self.mp.real(float(rough))
+        for _ in range((self.mp.digits // 10).bit_length()):
+            anomaly += self._kepler(self._eccentricity, tau, anomaly)[0]
+        return anomaly
+
+    def _harmonics(self, tau: Real) -> tuple[Real, Real]:
         """The sums of amplitude_k cos(k tau) and of amplitude_k sin(k tau)."""
         mp, first = self.mp, min(self.amplitudes)
         c, s = mp.cos(tau), mp.sin(tau)
@@ -74,9 +117,9 @@ class PreciseEquation:
             re, im = re * c - im * s, re * s + im * c
         return cosines, sines
 
-    def triaxial(self, theta: Real, harmonics: tuple[Real, Real]) -> tuple[Real, Real]:
+    def triaxial(self, theta: Real, place: Place) -> tuple[Real, Real]:
         """The acceleration, and its derivative in theta."""
-        return self._triaxial(theta, *harmonics)
+        return self._triaxial(theta, *place[0])
 
     def tide(self, spin: Real) -> tuple[Real, Real]:
         """The acceleration, and its derivative in the spin."""
@@ -96,12 +139,13 @@ class PreciseEquation:
         """
         mp, self._patch = self.mp, None
         beats = {k: max(abs(2 * spin - k), 1 / mp.pi) for k in self.amplitudes}
-        radius = 2.5 * sum(abs(a) / beats[k] for k, a in self.amplitudes.items()) + 1e-6
-        exact = [k for k in self.weights if abs(k / 2 - spin) < max(20 * radius, 0.1)]
+        swing = sum(abs(self._swing(a, beats[k])[0]) for k, a in self.amplitudes.items())
+        radius = 2.5 * swing + 1e-6
+        exact = [k for k, kink in self.kinks.items() if abs(kink - spin) < max(20 * radius, 0.1)]
         far = [k for k in self.weights if k not in exact]
         if len(far) < 2:
             return
-        gap = min(abs(k / 2 - spin) for k in far)
+        gap = min(abs(self.kinks[k] - spin) for k in far)
         size = math.ceil(mp.digits / math.log10(2 * gap / radius)) + 3
         nodes = [mp.cos(mp.pi * (2 * i + 1) / (2 * size)) for i in range(size)]
         bases = list(zip(*(_chebyshev(x, size) for x in nodes), strict=True))

@@ -15,7 +15,7 @@ import numpy as np
 from ..errors import ComputationError
 from ..generator.quadrature import Rule, collocation
 from .arithmetic import Arithmetic, Real
-from .equation import PreciseEquation
+from .equation import Place, PreciseEquation
 
 Vector = list[Real]
 State = tuple[Real, Real]
@@ -28,14 +28,14 @@ _collocation = lru_cache(maxsize=8)(collocation)
 class End:
     """``columns`` of the Jacobian and ``log_det`` are there only if tangents were asked for.
 
-    ``doubt`` is the sum of the panels' errors in them.
+    ``error_estimate`` is the sum of the panels' errors in them.
     """
 
     theta: Real
     spin: Real
     columns: list[State]
     log_det: Real
-    doubt: float = 0.0
+    error_estimate: float = 0.0
 
 
 class _Panel:
@@ -78,25 +78,28 @@ class Integrator:
         self._once = np.array(self._rules[0].once, float)
         self._twice = np.array(self._rules[0].twice, float)
 
-    def orbit(self, theta: Real, spin: Real, tangents: bool = False) -> End:
+    def orbit(self, theta: Real, spin: Real, tangents: bool = False, orbits: int = 1) -> End:
         mp, equation = self.mp, self.equation
         equation.localise(spin)
         one, zero = mp.real(1), mp.real(0)
         end, tau = End(theta, spin, [(one, zero), (zero, one)] if tangents else [], zero), zero
-        period, shortest = 2 * mp.pi, mp.real(10) ** (8 - mp.digits)
+        period, shortest = 2 * orbits * mp.pi, mp.real(10) ** (8 - mp.digits)
         limit, landing, last = one, period, zero
         for _ in range(_MOST_PANELS):
-            tide = equation.tide(end.spin)[0]
-            force = tide + equation.triaxial(end.theta, equation.harmonics(tau))[0]
-            kink = min(equation.weights, key=lambda k: abs(k - 2 * end.spin), default=None)
-            ahead = (kink - 2 * end.spin) / (2 * force) if force and kink is not None else period
+            place = equation.place(tau)
+            force, _, slope = equation.acceleration(end.theta, end.spin, place)
+            tide = force - equation.triaxial(end.theta, place)[0]
+            kink = min(equation.kinks.values(), key=lambda at: abs(at - end.spin), default=None)
+            ahead = (kink - end.spin) / force if force and kink is not None else period
+            problem, speed = equation.problem, abs(float(end.spin)) or 1e-9
+            limit = min(limit, mp.real(min(problem.longest_step, problem.widest_turn / speed)))
             left = period - tau
             h, touches = min(limit, left), abs(ahead) < landing
             if ahead <= last / 1000:  # behind, or landed on
                 h = min(h, max(-3 * ahead, landing))
             elif 3 * ahead < 4 * h:
                 h = min(left, ahead if touches else 3 * ahead / 4)
-            after, excess = self._step(end, tau, h, tide, strict=h > shortest)
+            after, excess = self._step(end, tau, h, tide, slope, strict=h > shortest)
             if after is None:
                 if touches and math.isfinite(excess):
                     # A kink like x^1.8 leaves an error near h^3, and near h^2 in the tangents.
@@ -117,40 +120,34 @@ class Integrator:
         )
 
     def _step(
-        self, start: End, tau: Real, h: Real, tide: Real, strict: bool
+        self, start: End, tau: Real, h: Real, tide: Real, slope: Real, strict: bool
     ) -> tuple[End | None, float]:
         """The end of the panel unless it fails, and its error over the tolerance."""
         equation = self.equation
         gauss, lobatto = (_Panel(self.mp, rule, h) for rule in self._rules)
 
-        def field(panel: _Panel) -> tuple[list[State], Callable[[list[State]], list[Vector]]]:
-            harmonics = [equation.harmonics(tau + offset) for offset in panel.offsets]
+        def field(panel: _Panel) -> tuple[list[Place], Callable[[list[State]], list[Vector]]]:
+            places = [equation.place(tau + offset) for offset in panel.offsets]
 
             def at(states: list[State]) -> list[Vector]:
                 """Rows: acceleration, its derivative in theta, its derivative in the spin."""
-                parts = [
-                    (equation.triaxial(theta, sums), equation.tide(spin))
-                    for (theta, spin), sums in zip(states, harmonics, strict=True)
-                ]
-                return [
-                    [a[0] + b[0] for a, b in parts],
-                    [a[1] for a, _ in parts],
-                    [b[1] for _, b in parts],
-                ]
+                pairs = zip(states, places, strict=True)
+                values = [equation.acceleration(*state, place) for state, place in pairs]
+                return [list(row) for row in zip(*values, strict=True)]
 
-            return harmonics, at
+            return places, at
 
         def defect(at_gauss: Vector, at_lobatto: Vector) -> float:
             (a, b), (c, d) = gauss.integrals(at_gauss), lobatto.integrals(at_lobatto)
             return float((abs(a - c) + abs(b - d)) / self.tolerance)
 
         state = start.theta, start.spin
-        harmonics, on_gauss = field(gauss)
+        places, on_gauss = field(gauss)
         guess = [
-            equation.triaxial(start.theta + start.spin * offset, sums)[0] + tide
-            for offset, sums in zip(gauss.offsets, harmonics, strict=True)
+            equation.triaxial(start.theta + start.spin * offset, place)[0] + tide
+            for offset, place in zip(gauss.offsets, places, strict=True)
         ]
-        if abs(equation.tide(start.spin)[1]) * h > 3:  # stiff: the tide takes up the forcing
+        if abs(slope) * h > 3:  # stiff: the tide takes up the forcing
             guess = [0 * h] * self.size
         solved = self._collocate(gauss, state, guess, on_gauss, exact_slopes=bool(start.columns))
         if solved is None:
@@ -174,10 +171,12 @@ class Integrator:
             return None, excess
         shrinkage = gauss.integrals(rows[2])[0]
         # An end that lies on an infinite slope makes the estimate useless, but not the panel.
-        doubt = min(
+        error_estimate = min(
             rough * self.slack * self.tolerance, math.inf if strict else abs(float(shrinkage))
         )
-        return End(*states[-1], columns, start.log_det + shrinkage, start.doubt + doubt), excess
+        return End(
+            *states[-1], columns, start.log_det + shrinkage, start.error_estimate + error_estimate
+        ), excess
 
     def _collocate(
         self,

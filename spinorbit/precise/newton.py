@@ -6,13 +6,14 @@ Only the residual must be precise: the double-precision Jacobian gains about ten
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arguments import Floats
 from ..errors import ComputationError
 from ..model.model import Model
-from ..resonance import label
+from ..resonance import Harmonic, label
 from ..result import Progress
 from .arithmetic import Arithmetic, Real, arithmetic
 from .digits import Digits
@@ -21,9 +22,17 @@ from .integrator import End, Integrator
 from .period_map import GUARD, rounded
 from .processes import map_in_processes
 
-Start = tuple[int, float, float, Floats]  # k, theta, spin, and the Jacobian less the identity
-
 _MOST_CONDITIONING = 30  # digits
+
+
+class Start(NamedTuple):
+    """``shift`` is the Jacobian of ``period`` orbits less the identity."""
+
+    k: Harmonic
+    period: int
+    theta: float
+    spin: float
+    shift: Floats
 
 
 @dataclass(frozen=True)
@@ -58,7 +67,7 @@ def refine(problem: Problem, start: Start, digits: int) -> Refined:
     The error is the last correction, which holds both the residual and the change of
     resolution, plus the integrator's tolerance times the conditioning.
     """
-    k, theta, spin, shift = start
+    k, period, theta, spin, shift = start
     inverse = np.linalg.inv(shift).astype(float)
     conditioning = np.abs(inverse).sum(axis=1)
     lost = min(math.ceil(math.log10(max(conditioning.max(), 1))), _MOST_CONDITIONING)
@@ -70,23 +79,23 @@ def refine(problem: Problem, start: Start, digits: int) -> Refined:
             integrator = Integrator(PreciseEquation(problem, mp), tolerance, 10.0 ** (lost + 3))
             state = [mp.real(value) for value in state]
             if extra == 3:
-                state = _converge(integrator, k, state, inverse, 10.0 ** (5 - wanted))
+                state = _converge(integrator, start, state, inverse, 10.0 ** (5 - wanted))
                 continue
-            end = integrator.orbit(state[0], state[1], tangents=True)
-            state, step = _newton(mp, k, state, end, inverse)
+            end = integrator.orbit(state[0], state[1], tangents=True, orbits=period)
+            state, step = _newton(mp, start, state, end, inverse)
             errors = step + 100 * tolerance * conditioning
             if errors.max() < 10.0 ** -(digits + 1):
                 multipliers, growth = _multipliers(mp, end)
                 real = [float(part) for part in multipliers]
                 pair = complex(*real[:2]), complex(*real[2:])
                 # Close multipliers magnify an error in the trace.
-                doubt = (end.doubt + 10.0 ** -(wanted + 3)) / min(
+                uncertainty = (end.error_estimate + 10.0 ** -(wanted + 3)) / min(
                     abs(pair[0] - pair[1]) / 4 + 1e-30, 1
                 )
-                right = max(min(digits, -math.ceil(math.log10(2 * doubt))), 0)
+                right = max(min(digits, -math.ceil(math.log10(2 * uncertainty))), 0)
                 parts = [rounded(part, right) for part in multipliers]
                 return Refined(
-                    rounded(_in_half_turn(mp, state[0], float(errors[0])), digits),
+                    rounded(_reduced(mp, state[0], float(errors[0]), problem.symmetry), digits),
                     rounded(state[1], digits),
                     float(errors[0]),
                     float(errors[1]),
@@ -98,21 +107,22 @@ def refine(problem: Problem, start: Start, digits: int) -> Refined:
 
 
 def _converge(
-    integrator: Integrator, k: int, state: list[Real], inverse: Floats, small: float
+    integrator: Integrator, start: Start, state: list[Real], inverse: Floats, small: float
 ) -> list[Real]:
     last = 1e-2
     while last > small:
-        state, step = _newton(integrator.mp, k, state, integrator.orbit(*state), inverse)
+        end = integrator.orbit(state[0], state[1], orbits=start.period)
+        state, step = _newton(integrator.mp, start, state, end, inverse)
         if not step.max() < last:
-            raise ComputationError(f"Newton's method does not converge at {label(k)}")
+            raise ComputationError(f"Newton's method does not converge at {label(start.k)}")
         last = step.max()
     return state
 
 
 def _newton(
-    mp: Arithmetic, k: int, state: list[Real], end: End, inverse: Floats
+    mp: Arithmetic, start: Start, state: list[Real], end: End, inverse: Floats
 ) -> tuple[list[Real], Floats]:
-    residual = [end.theta - state[0] - k * mp.pi, end.spin - state[1]]
+    residual = [end.theta - state[0] - int(start.k * start.period) * mp.pi, end.spin - state[1]]
     change = [mp.dot(row, residual) for row in inverse.tolist()]
     return [x - dx for x, dx in zip(state, change, strict=True)], np.abs(np.array(change, float))
 
@@ -128,6 +138,7 @@ def _multipliers(mp: Arithmetic, end: End) -> tuple[list[Real], Real]:
     return [determinant / larger, 0 * mean, larger, 0 * mean], abs(larger) - 1
 
 
-def _in_half_turn(mp: Arithmetic, theta: Real, error: float) -> Real:
-    """In [0, pi). A symmetric orbit at 0 stays there, whichever side its error falls on."""
-    return max(theta - mp.pi * mp.floor((theta + error) / mp.pi), 0 * theta)
+def _reduced(mp: Arithmetic, theta: Real, error: float, symmetry: int) -> Real:
+    """To one period. A symmetric orbit at 0 stays there, whichever side its error falls on."""
+    period = 2 * mp.pi / symmetry
+    return max(theta - period * mp.floor((theta + error) / period), 0 * theta)

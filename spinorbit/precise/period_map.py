@@ -5,7 +5,6 @@ from fractions import Fraction
 from typing import Any
 
 from ..arguments import MAX_SPIN, count, number
-from ..dynamics.equation import equation_of
 from ..errors import ComputationError, InputError
 from ..model.hansen import precision
 from ..model.model import Model
@@ -30,7 +29,6 @@ def precise_map(model: Model, theta: Any, spin: Any, digits: int = 30) -> tuple[
     """
     digits = count("digits", digits, 1, MAX_DIGITS)
     start = _exact("theta", theta, 1e6), _exact("spin", spin, MAX_SPIN)
-    equation_of(model)  # refuses a law that no integrator can follow
     problem = problem_of(model, digits + GUARD + 20)
     before = None
     for extra in (3, 6, 9, 12):

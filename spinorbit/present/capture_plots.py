@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from ..capture.history import History
 from ..capture.spindown import SpinDown
 from ..capture.theory import CaptureOdds, CaptureSweep
-from ..resonance import harmonic_of
+from ..resonance import harmonic_of, spin_of
 from ..survey.direct import Survey
 from .style import BLUE, GREEN, GREY, SPIN, TIME, VERMILION, finish, series
 
@@ -19,14 +19,14 @@ _HATCHES = "", "//", "..", "xx"
 def history(result: History, ax: Axes) -> None:
     ax.plot(result.time, result.spin, color=BLUE)
     if result.resonance:
-        ax.axhline(harmonic_of(result.resonance) / 2, color=GREY, linestyle=":", linewidth=1)
+        ax.axhline(spin_of(harmonic_of(result.resonance)), color=GREY, linestyle=":", linewidth=1)
         name = f"captured in {result.resonance} after {result.capture_time:.3g} yr"
         ax.plot(result.time[-1:], result.spin[-1:], "o", color=VERMILION, label=name)
     finish(ax, f"{result.model.name}: a spin history", TIME, SPIN)
 
 
 def spindown(result: SpinDown, ax: Axes) -> None:
-    target = harmonic_of(result.target) / 2
+    target = spin_of(harmonic_of(result.target))
     if real := result.history:
         ax.plot(
             real.time,

@@ -53,7 +53,7 @@ class Report:
 
 
 def figure(value: float | None, digits: int = 6, unit: str = "") -> str:
-    return "-" if value is None else f"{value:.{digits}g} {unit}".strip()
+    return "-" if value is None or math.isnan(value) else f"{value:.{digits}g} {unit}".strip()
 
 
 def right_decimals(value: float, error: float, most: int = 15) -> str:

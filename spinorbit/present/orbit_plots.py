@@ -4,36 +4,34 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..arguments import Floats
-from ..averaging.drift import spin_grid
 from ..averaging.summary import Summary
 from ..dynamics.equation import equation_of
-from ..dynamics.trajectory import Trajectory, tidal_acceleration
+from ..dynamics.trajectory import Trajectory
 from ..orbits.attractor import Attractor
 from ..orbits.bifurcation import Bifurcation
 from ..orbits.libration import libration
 from ..orbits.periodic import PeriodicOrbits
 from ..picard.periodic import PeriodicApproximation
 from ..picard.torus import TorusApproximation
-from ..resonance import harmonic_of
+from ..resonance import harmonic_of, spin_of
 from .style import BLUE, GREY, LIBRATION, SPIN, TIME, VERMILION, finish, series
 
 _OFFSET = r"$\dot\theta/n - k/2$"
 
 
+def _period(result: Attractor | PeriodicApproximation) -> int:
+    return equation_of(result.model).period_of(harmonic_of(result.resonance))
+
+
 def torque(result: Summary, ax: Axes) -> None:
-    strongest = max(map(abs, result.hansen.values()))
-    shown = [k / 2 for k, value in result.hansen.items() if abs(value) > 0.01 * strongest]
-    low, high = min(shown) - 0.5, max(shown) + 0.5
-    spins = np.union1d(
-        spin_grid(equation_of(result.model), low, high), np.linspace(low, high, 2000)
-    )
-    values = tidal_acceleration(result.model, spins)
-    typical = np.median(np.abs(tidal_acceleration(result.model, np.linspace(low, high, 200))))
+    spins, values = result._torque_curve
+    typical = np.median(np.abs(np.interp(np.linspace(spins[0], spins[-1], 200), spins, values)))
     ax.axhline(0, color=GREY, linewidth=0.6)
     ax.plot(spins, values, color=BLUE, linewidth=1)
     if np.abs(values).max() > 20 * typical > 0:
         ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(typical)))
-    finish(ax, f"{result.model.name}: the tidal torque", SPIN, r"tidal acceleration (rad/yr$^2$)")
+    kind = "secular" if result.torques else "tidal"
+    finish(ax, f"{result.model.name}: the {kind} torque", SPIN, f"{kind} acceleration (rad/yr$^2$)")
 
 
 def states(result: Trajectory, ax: Axes) -> None:
@@ -48,20 +46,24 @@ def orbits(result: PeriodicOrbits, ax: Axes) -> None:
     shown = [o for o in result if alone or o.multipliers[0].imag or o.stable]
     for i, orbit in enumerate(shown):
         angle, spin = libration(
-            result.model, orbit.resonance, float(orbit.theta), float(orbit.spin)
+            result.model, orbit.resonance, float(orbit.theta), float(orbit.spin), orbit.period
         )
         name = f"{orbit.resonance} {'stable' if orbit.stable else 'unstable'}"
-        offset = spin - harmonic_of(orbit.resonance) / 2
+        offset = spin - spin_of(harmonic_of(orbit.resonance))
         ax.plot(angle - angle.mean(), offset, label=name, markevery=[0], linewidth=1, **series(i))
     title = f"{result.model.name}: periodic orbits, marked at pericentre"
     finish(ax, title, "libration about its mean (rad)", _OFFSET, "outside")
 
 
 def periodic_iterate(result: PeriodicApproximation, ax: Axes) -> None:
-    half = harmonic_of(result.resonance) / 2
+    half = spin_of(harmonic_of(result.resonance))
     if result.numerical_theta is not None and result.numerical_spin is not None:
         angle, spin = libration(
-            result.model, result.resonance, result.numerical_theta, result.numerical_spin
+            result.model,
+            result.resonance,
+            result.numerical_theta,
+            result.numerical_spin,
+            _period(result),
         )
         angle += np.pi * np.rint((result.libration[0] - angle[0]) / np.pi)
         ax.plot(angle, spin - half, color=GREY, linewidth=3, alpha=0.5, label="numerical")
@@ -80,7 +82,7 @@ def periodic_iterate(result: PeriodicApproximation, ax: Axes) -> None:
 def _curve_and_section(
     ax: Axes, resonance: str, curve: tuple[Floats, Floats], section: tuple[Floats, Floats]
 ) -> None:
-    half = harmonic_of(resonance) / 2
+    half = spin_of(harmonic_of(resonance))
     ax.plot(curve[0], curve[1] - half, color=BLUE, linewidth=0.4, label="solution")
     ax.plot(
         section[0], section[1] - half, "x", color=VERMILION, markersize=4, label="at pericentre"
@@ -109,7 +111,7 @@ def attractor_curve(result: Attractor, ax: Axes) -> None:
     if result.theta is None or result.spin is None:
         ax.text(0.5, 0.5, "none", ha="center", transform=ax.transAxes)
     else:
-        turns = min(int(result.period_ratio) + 2, 400) if result.period_ratio else 1
+        turns = min(int(result.period_ratio) + 2, 400) if result.period_ratio else _period(result)
         samples = 60 if result.period_ratio else 200
         angle, spin = libration(
             result.model, result.resonance, result.theta, result.spin, turns, samples
@@ -120,8 +122,9 @@ def attractor_curve(result: Attractor, ax: Axes) -> None:
 
 def attractor_section(result: Attractor, ax: Axes) -> None:
     theta, spin = np.concatenate([result.section, result.section[:1]]).T
-    theta = theta - np.pi * np.floor(theta[:1] / np.pi + 0.25)
-    offset = spin - harmonic_of(result.resonance) / 2
+    period = equation_of(result.model).theta_period
+    theta = theta - period * np.floor(theta[:1] / period + 0.25)
+    offset = spin - spin_of(harmonic_of(result.resonance))
     ax.plot(theta, offset, "-" if len(theta) > 2 else "o", color=VERMILION)
     finish(ax, "Its section at pericentre", r"$\theta$ (rad)", _OFFSET)
 
@@ -148,7 +151,7 @@ def _parameter_axis(result: Bifurcation, ax: Axes, title: str, y: str) -> None:
 
 
 def diagram(result: Bifurcation, ax: Axes) -> None:
-    half = harmonic_of(result.resonance) / 2
+    half = spin_of(harmonic_of(result.resonance))
     values = np.array([point.value for point in result.branch])
     offsets = np.array([point.spin - half for point in result.branch])
     stable = np.array([point.stable for point in result.branch], bool)

@@ -32,21 +32,28 @@ def _(result: Summary) -> Report:
         ("eccentricity", figure(result.eccentricity, 15)),
         ("mean motion n", figure(result.mean_motion, 14, "rad/yr")),
         ("period", figure(result.period, 14, "yr")),
+        ("mass factor", figure(result.mass_factor, 14)),
         ("zeta", figure(result.zeta, 14, "/yr^2")),
         ("eta", figure(result.eta, 14, "/yr^2")),
         ("rigidity ratio", figure(result.rigidity_ratio, 14)),
-        ("tidal strength", figure(result.tidal_strength, 14, "/yr^2")),
+        ("tidal strength T", figure(result.tidal_strength, 14, "/yr^2")),
         ("triaxial harmonics", "{} to {}".format(*result.triaxial)),
         ("tidal harmonics", "{} to {}".format(*result.tidal)),
     )
+    read = [(p.key, p.stated, figure(p.value, 12, p.unit)) for p in result.parameters]
+    torque = "secular" if result.torques else "tidal"
     hansen = [(str(k), f"{value:.12e}") for k, value in result.hansen.items()]
     zeros = [(f"{z.spin:.9f}", "stable" if z.stable else "unstable") for z in result.torque_zeros]
     return Report(
         f"{result.model.name}, with the {result.law} law",
         [
+            Table((), [(line,) for line in result.equation]),
+            Table(("key", "stated", "read as"), read, "Parameters"),
             constants,
             Table(("k", "A_k"), hansen, "Hansen coefficients"),
-            Table(("spin", "under the tide alone"), zeros, "Zeros of the tidal torque"),
+            Table(
+                ("spin", f"under the {torque} torque alone"), zeros, f"Zeros of the {torque} torque"
+            ),
         ],
     )
 
@@ -60,6 +67,9 @@ def _(result: PeriodicOrbits) -> Report:
         reasons.setdefault(reason, []).append(resonance)
     notes = [f"No orbit at {', '.join(names)}: {reason}." for reason, names in reasons.items()]
     header += ["error"] if result.digits else []
+    if any(orbit.period > 1 for orbit in result):
+        header.append("period")
+        rows = [[*row, str(orbit.period)] for row, orbit in zip(rows, result, strict=True)]
     return Report(
         f"Periodic orbits of {result.model.name}, at pericentre", [Table(header, rows)], notes
     )
@@ -92,9 +102,7 @@ def _(result: History) -> Report:
     elif result.outcome == "undecided":
         verdict = f"not captured within {result.years:.4g} yr"
     else:
-        verdict = (
-            f"at a stable zero of the tidal torque, in no resonance, after {result.years:.4g} yr"
-        )
+        verdict = f"at a stable zero of the drift, in no resonance, after {result.years:.4g} yr"
     states = facts(
         ("start", f"theta = {result.theta[0]:.6f}, spin = {result.spin[0]:.6f}"),
         ("final spin", f"{result.final_spin:.4f}"),
@@ -118,5 +126,7 @@ def _(result: Trajectory) -> Report:
 @compose.register
 def _(result: Build) -> Report:
     state = "already compiled" if result.cached else f"compiled in {result.seconds:.1f} s"
-    files = facts(("kernel", str(result.binary)), *(("source", str(p)) for p in result.emitted))
-    return Report(f"The {result.model.law} law of {result.model.name}: {state}", [files])
+    binaries = [("kernel", str(path)) for path in (result.binary, result.torque_binary) if path]
+    files = facts(*binaries, *(("source", str(path)) for path in result.emitted))
+    parts = f"{result.model.law} law" + (" and the torques" if result.torque_binary else "")
+    return Report(f"The {parts} of {result.model.name}: {state}", [files])

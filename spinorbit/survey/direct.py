@@ -21,6 +21,7 @@ from ..capture.theory import Shares, capture_odds, ordered, strip_edges
 from ..dynamics.equation import equation_of
 from ..dynamics.threads import thread_count
 from ..errors import InputError, ValidityWarning, warn
+from ..model.constants import constants_of
 from ..model.model import Model
 from ..result import BULK, Progress, Result
 from . import store
@@ -85,6 +86,7 @@ def capture_survey(
 ) -> Survey:
     """Follow ``samples`` seeded starts, uniform on [0, pi) x (low, high], to their ends.
 
+    Where a torque lacks period pi in theta, the starts fill [0, 2 pi).
     A history still free after ``years`` is undecided. ``out`` is a CSV file that gets each
     result as it comes; the same call resumes it, and more ``samples`` extend it. ``scheduler``
     is a Dask address or ``Client``. The histories do not depend on any of these three.
@@ -165,7 +167,7 @@ def _summary(plan: Plan, edges: tuple[float, ...], rows: list[Row]) -> Survey:
         "direct",
         len(rows),
         plan.seed,
-        plan.limit * equation_of(plan.model).period,
+        plan.limit * (math.tau / float(constants_of(plan.model).mean_motion)),
         edges,
         counts,
         shares(counts),

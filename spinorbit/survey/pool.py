@@ -43,13 +43,15 @@ class Plan:
     limit: int
 
     def starts(self, samples: Integers) -> tuple[Floats, Floats]:
-        """Uniform on [0, pi) x (low, high]. A sample's start does not depend on how many
-        there are, and PCG64's raw stream is the same in every NumPy."""
+        """Uniform on one period of theta and on (low, high]. A sample's start does not depend on
+        how many there are, and PCG64's raw stream is the same in every NumPy."""
         first, last = int(samples.min()), int(samples.max())
         raw = np.random.PCG64(self.seed).advance(2 * first).random_raw(2 * (last + 1 - first))
         uniform = (raw.reshape(-1, 2)[samples - first] >> np.uint64(11)) * 2.0**-53
         low, high = self.spin_range
-        return np.pi * uniform[:, 0], high - (high - low) * uniform[:, 1]
+        return equation_of(self.model).theta_period * uniform[:, 0], high - (high - low) * uniform[
+            :, 1
+        ]
 
 
 def run_on_threads(plan: Plan, samples: list[int], threads: int, sink: Sink) -> None:

@@ -27,7 +27,7 @@ from .pool import Plan, Row, Sink
 FORMAT = 1
 _COLUMNS = (",".join(Row._fields) + "\n").encode()
 _OPENING = _COLUMNS + b'# {"spinorbit_survey": '
-_OUTCOME = re.compile(r"-?[0-9]+:[12]|non-resonant|undecided")
+_OUTCOME = re.compile(r"-?[0-9]+:[0-9]+|non-resonant|undecided")
 _SYNC_SECONDS = 5
 
 

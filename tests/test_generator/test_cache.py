@@ -110,6 +110,7 @@ def test_emitted_source(cli, tmp_path):
     assert (tmp_path / "source/table.h").exists()
 
 
+@pytest.mark.slow
 def test_an_edited_template_is_recompiled_and_verify_finds_its_wrong_coefficient(tmp_path):
     shutil.copytree(Path(spinorbit.__file__).parent, tmp_path / "spinorbit")
     for folder in ("generator", "templates"):

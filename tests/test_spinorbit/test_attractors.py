@@ -128,6 +128,7 @@ def test_a_fold_is_where_the_tide_balances_the_torque(mercury):
             spinorbit.bifurcation(mercury, "3:2", parameter, ends)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{"eccentricity": 0.23}, {"law": "maxwell"}])
 def test_changed_models_against_a_long_integration(mercury, changes):
     model = mercury.replace(**changes)

@@ -199,7 +199,8 @@ def test_astropy_and_pint_quantities(mercury):
         ("[-2, 8]", "[8, -2]", "series.triaxial must be"),
         ("[-2, 8]", "[-2, 1000000]", "limit of ±4000"),
         ('"3.155688e7 s"', '"1 yr"', "constants.year"),
-        ("format = 1", "format = 2", "format 2"),
+        ("format = 2", "format = 3", "format 3"),
+        ("true ", "1 ", "orbit.test_particle must be true or false"),
     ],
 )
 def test_mistakes_are_named(old, new, complaint):

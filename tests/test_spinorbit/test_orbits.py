@@ -63,6 +63,7 @@ def run_example(name):
     ).stdout
 
 
+@pytest.mark.slow
 def test_the_table_4_example():
     lines = [line.split() for line in run_example("table_4.py").splitlines()]
     assert len(lines) == 20
@@ -79,10 +80,12 @@ def test_the_table_4_example():
             assert abs(float(ours) - float(printed)) <= last_unit(printed)
 
 
+@pytest.mark.slow
 def test_the_changed_model_example():
     assert float(run_example("changed_model.py").split()[-1]) < 1e-29
 
 
+@pytest.mark.slow
 def test_forty_digits_are_those_of_fifty(mercury, monkeypatch):
     from spinorbit.orbits import periodic as orbits
 

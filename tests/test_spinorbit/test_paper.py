@@ -11,6 +11,7 @@ from spinorbit.paper.results import Results
 from spinorbit.paper.tables import phases
 
 
+@pytest.mark.slow
 def test_the_whole_paper(cli, tmp_path, mercury, monkeypatch):
     # The example script's test has refined these already, which takes half of the time.
     monkeypatch.setattr(Results, "orbits", spinorbit.periodic_orbits(mercury))

@@ -123,9 +123,10 @@ def test_format_1_still_opens():
     assert np.array_equal(plan.starts(np.arange(8))[1], stored.histories["spin"])
 
 
-def test_dask_with_a_custom_law_and_a_worker_killed(hasty):
+def test_dask_with_a_custom_law_a_torque_and_a_worker_killed(hasty):
     distributed = pytest.importorskip("distributed")
     model = hasty.replace(quality="0.02 * tanh(omega / width)", parameters={"width": "0.01 rad/yr"})
+    model = model.replace(torques={"yorp": "push"}, parameters={"push": "-1e-5 rad/yr^2"})
     local = survey(model, 256).histories.tobytes()
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with (

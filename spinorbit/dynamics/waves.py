@@ -1,0 +1,76 @@
+"""The part of the acceleration that depends on the angles, as a double Fourier series."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arguments import Floats, Integers
+from ..kernels.routines import on_arrays
+
+_EXACT = 1e-12  # a spin like 4/3 is resonant to rounding only
+
+
+@dataclass(frozen=True, eq=False)
+class Waves:
+    """The sum of Re c exp(i (m theta - j tau)), seen from a body that turns at ``spin``.
+
+    ``orders`` are the m, never negative, ``harmonics`` the j and ``coefficients`` the c. The
+    triaxial term -amplitude sin(2 theta - k tau) has c = i amplitude.
+    """
+
+    spin: float
+    orders: Integers
+    harmonics: Integers
+    coefficients: NDArray[np.complex128]
+
+    @property
+    def detunings(self) -> Floats:
+        """Along theta = phase + spin tau, a wave is Re c exp(i (m phase - detuning tau))."""
+        return self.harmonics - self.orders * self.spin
+
+    def where(self, chosen: NDArray[np.bool_]) -> "Waves":
+        parts = self.orders[chosen], self.harmonics[chosen], self.coefficients[chosen]
+        return Waves(self.spin, *parts)
+
+    @property
+    def resonant(self) -> "Waves":
+        """Those that stand still, and make the resonance's potential."""
+        return self.where(np.abs(self.detunings) <= _EXACT)
+
+    @property
+    def fast(self) -> "Waves":
+        return self.where(np.abs(self.detunings) > _EXACT)
+
+    def __add__(self, other: "Waves") -> "Waves":
+        return Waves(
+            self.spin,
+            np.append(self.orders, other.orders),
+            np.append(self.harmonics, other.harmonics),
+            np.append(self.coefficients, other.coefficients),
+        )
+
+    def _swings(self) -> tuple[Integers, NDArray[np.complex128]]:
+        fast = self.fast
+        return fast.orders, on_arrays("swing_term")(fast.coefficients, fast.detunings)[0]
+
+    @property
+    def swing(self) -> float:
+        """A bound on how far the fast waves move the spin from its mean."""
+        return float(np.abs(self._swings()[1]).sum())
+
+    @property
+    def swing_at_pericentre(self) -> float:
+        """The same on the section, where the waves of one order partly cancel."""
+        orders, swings = self._swings()
+        return float(sum(abs(swings[orders == m].sum()) for m in np.unique(orders)))
+
+    @property
+    def second_order(self) -> float:
+        """A bound on the resonant acceleration from pairs of fast waves that beat together."""
+        fast = self.fast
+        sizes, beats = np.abs(fast.coefficients), np.abs(fast.detunings)
+        _, group = np.unique(beats.round(9), return_inverse=True)
+        slopes = fast.orders * sizes
+        partners = np.bincount(group, slopes)[group] - slopes
+        return float((sizes / beats**2 * partners).sum())

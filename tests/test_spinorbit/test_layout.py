@@ -1,0 +1,36 @@
+import ast
+import re
+import shutil
+
+from oracle import ROOT, python
+
+import spinorbit
+
+PACKAGE = ROOT / "spinorbit"
+
+
+def imports(path):
+    """The parts of the package that a file imports from, even inside a function."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            parts = path.relative_to(PACKAGE).parts[: -node.level]
+            names = [node.module] if node.module else [alias.name for alias in node.names]
+            yield from ([*parts, *name.split(".")][0] for name in names)
+
+
+def test_imports_point_up_the_table_of_the_manual():
+    table = (ROOT / "docs/code.md").read_text(encoding="utf-8")
+    order = re.findall(r"^\| `spinorbit/(\w+)", table, re.M)
+    folders = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    assert folders <= set(order)
+    for rank, part in enumerate(order):
+        for path in [*PACKAGE.glob(f"{part}/*.py"), *PACKAGE.glob(f"{part}.py")]:
+            assert not set(imports(path)) & set(order[rank + 1 :]), path
+
+
+def test_a_wrapped_line_in_the_stub_loses_no_name(tmp_path):
+    shutil.copytree(PACKAGE, tmp_path / "spinorbit", ignore=shutil.ignore_patterns("*.so"))
+    stub = tmp_path / "spinorbit/__init__.pyi"
+    stub.write_text(re.sub(r"import (.*)", r"import (\n    \1,\n)", stub.read_text()))
+    code = "import spinorbit; print(spinorbit.__file__, *spinorbit.__all__)"
+    assert python(code, cwd=tmp_path).split() == [str(stub.with_suffix(".py")), *spinorbit.__all__]
