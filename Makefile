@@ -26,6 +26,7 @@ lint: $(VENV)/kernels.stamp $(VENV)/test.stamp $(VENV)/lint.stamp
 
 benchmark: $(VENV)/kernels.stamp $(VENV)/benchmark.stamp
 	$(BIN)/python benchmarks/period_map.py
+	$(BIN)/python benchmarks/bodies.py
 
 clean:
 	rm -rf build/*/ dist *.egg-info spinorbit/kernels/*.so $(VENV)/*.stamp

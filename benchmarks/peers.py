@@ -1,4 +1,4 @@
-"""The period map of an Andrade model in three general solvers, each at a tolerance of 1e-13.
+"""The period map in three general solvers, each at a tolerance of 1e-13.
 
 Every function returns ``step(theta, spin, orbits)``, for arrays of starts at pericentre.
 """
@@ -15,18 +15,19 @@ import spinorbit
 
 TOLERANCE = 1e-13
 TWO_PI = 2 * math.pi
-ALPHA, TIME = 0.2, 500.0  # Mercury's
+MERCURY = 0.2, 500.0  # Andrade's alpha, and the Maxwell and Andrade time in years
 
 
-def acceleration(model, sin, magnitude):
+def acceleration(model, sin, magnitude, andrade=MERCURY):
     """The paper's right-hand side. ``magnitude(k, omega)`` gives |omega| and its sign."""
+    alpha, time = andrade
     summary = spinorbit.describe(model)
     n, ratio = summary.mean_motion, summary.rigidity_ratio
     triaxial, tidal = (range(first, last + 1) for first, last in (summary.triaxial, summary.tidal))
     amplitudes = tuple((k, summary.zeta / n**2 * summary.hansen[k]) for k in triaxial if k)
     weights = tuple((k, summary.eta / n**2 * summary.hansen[k] ** 2) for k in tidal)
-    creep = TIME**-ALPHA * math.gamma(1 + ALPHA)
-    in_phase, lagging = creep * math.cos(ALPHA * math.pi / 2), creep * math.sin(ALPHA * math.pi / 2)
+    creep = time**-alpha * math.gamma(1 + alpha)
+    in_phase, lagging = creep * math.cos(alpha * math.pi / 2), creep * math.sin(alpha * math.pi / 2)
 
     def function(tau, theta, spin):
         total = 0.0
@@ -34,8 +35,8 @@ def acceleration(model, sin, magnitude):
             total -= amplitude * sin(2 * theta - k * tau)
         for k, weight in weights:
             omega, sign = magnitude(k, n * (k - 2 * spin))
-            power = omega ** (1 - ALPHA)
-            real, imaginary = (1 + ratio) * omega + in_phase * power, 1 / TIME + lagging * power
+            power = omega ** (1 - alpha)
+            real, imaginary = (1 + ratio) * omega + in_phase * power, 1 / time + lagging * power
             total += sign * weight * imaginary * omega / (real * real + imaginary * imaginary)
         return total
 
@@ -51,33 +52,52 @@ def with_heyoka(model, batch):
     theta, spin = heyoka.make_vars("theta", "spin")
     rate = acceleration(model, heyoka.sin, lambda k, w: (w, 1.0) if k > 3 else (-w, -1.0))
     system = [(theta, spin), (spin, rate(heyoka.time, theta, spin))]
-    width = heyoka.recommended_simd_size() if batch else 1
+    return _stepper(system, heyoka.recommended_simd_size() if batch else 1)
+
+
+def with_kepler(e, triaxiality, tide, width, number=float):
+    """heyoka with Kepler's exact torque and ``tide(spin, a / r)``, ``width`` starts at once.
+
+    Its time is the true anomaly, which suits it better than solving Kepler's equation.
+    """
+    theta, spin = heyoka.make_vars("theta", "spin")
+    e, triaxiality, f = number(e), number(triaxiality), heyoka.time
+    nearness = (1 + e * heyoka.cos(f)) * (1 / (1 - e * e))
+    slowness = (1 / np.sqrt(1 - e * e)) / (nearness * nearness)
+    figure = (-1.5 * triaxiality / np.sqrt(1 - e * e)) * nearness * heyoka.sin(2 * theta - 2 * f)
+    rate = figure + slowness * tide(spin, nearness) if tide else figure
+    return _stepper([(theta, slowness * spin), (spin, rate)], width, number)
+
+
+def _stepper(system, width, number=float):
+    batch, turn = width > 1, 8 * np.arctan(number(1))
     if batch:
         solver = heyoka.taylor_adaptive_batch(system, np.full((2, width), 1.7), tol=TOLERANCE)
     else:
-        solver = heyoka.taylor_adaptive(system, [1.7, 1.7], tol=TOLERANCE)
+        options = {"tol": TOLERANCE} if number is float else {"fp_type": number}
+        solver = heyoka.taylor_adaptive(system, np.full(2, 1.7, number), **options)
 
     def step(theta, spin, orbits):
         """A hundred orbits a call, so that it spends no time in Python."""
-        states = np.array([theta, spin])
+        states = np.array([theta, spin], number)
         for first in range(0, len(theta), width):
             part = states[:, first : first + width]
             solver.state[:] = part.reshape(solver.state.shape)
             if batch:
                 solver.set_time(0.0)
             else:
-                solver.time = 0.0
+                solver.time = number(0)
             for done in range(0, orbits, 100):
-                solver.propagate_for(TWO_PI * min(100, orbits - done))
-                solver.state[0] %= TWO_PI
+                solver.propagate_for(turn * min(100, orbits - done))
+                solver.state[0] %= turn
             part[:] = solver.state.reshape(part.shape)
         return states
 
     return step
 
 
-def with_cyrk(model):
-    rate = numba.njit(acceleration(model, math.sin, numba.njit(_absolute)))
+def with_cyrk(model, andrade=MERCURY):
+    rate = numba.njit(acceleration(model, math.sin, numba.njit(_absolute), andrade))
 
     def field(derivative, tau, state, _):
         derivative[0], derivative[1] = state[1], rate(tau, state[0], state[1])

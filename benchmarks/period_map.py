@@ -1,20 +1,19 @@
-"""spinorbit's period map beside general solvers, on one core. Run by `make benchmark`.
+"""Mercury's period map beside general solvers, on one core. Run by `make benchmark`.
 
-The two sides of a ratio are timed in turn, round after round, and the median ratio is given.
 The error is the largest in one orbit, against arbitrary precision.
 """
 
 import multiprocessing
 import os
 import statistics
-import time
 from functools import partial
 
 import numpy as np
 import peers
+from timing import cost, head, race, row
 
 import spinorbit
-from spinorbit.dynamics.equation import instruction_set
+from spinorbit.dynamics.routes import instruction_set
 
 ROUNDS = 9
 mercury = spinorbit.load_model("mercury")
@@ -22,13 +21,6 @@ mercury = spinorbit.load_model("mercury")
 
 def ours(theta, spin, orbits, threads=1):
     return spinorbit.poincare_map(mercury, theta, spin, orbits, threads=threads)
-
-
-def cost(step, states, count, orbits):
-    """Seconds an orbit."""
-    began = time.perf_counter()
-    step(*states[:, :count], orbits)
-    return (time.perf_counter() - began) / (count * orbits)
 
 
 def error(step, states):
@@ -39,12 +31,8 @@ def error(step, states):
 
 def compare(work, name, peer, states, peer_size, our_size):
     errors = error(peer, states), error(ours, states)
-    cost(ours, states, *our_size)
-    pairs = [(cost(peer, states, *peer_size), cost(ours, states, *our_size)) for _ in range(ROUNDS)]
-    theirs, mine = (statistics.median(side) * 1e6 for side in zip(*pairs, strict=True))
-    ratio = statistics.median(a / b for a, b in pairs)
-    cells = work, name, f"{theirs:.3g}", f"{mine:.3g}", f"{ratio:.0f}×", *errors
-    print("|", " | ".join(cells), "|")
+    theirs, mine, ratio = race(peer, ours, states, peer_size, our_size)
+    row(work, name, theirs, mine, f"{ratio:.0f}×", *errors)
 
 
 def threads(states):
@@ -67,10 +55,9 @@ def main():
     torus = spinorbit.attractor(mercury, "3:2").section[::64].T
     print(f"{instruction_set()}; the table for spins 1.6 to 1.9 takes {building * 1e3:.0f} ms\n")
 
-    print(
-        "| work | peer | peer, µs an orbit | spinorbit | ratio | peer's error in θ, spin | ours |"
+    head(
+        "work", "peer", "peer, µs an orbit", "spinorbit", "ratio", "peer's error in θ, spin", "ours"
     )
-    print("| --- " * 7 + "|")
     many, one, kink = "many trajectories", "one trajectory", "on the 3:2 attractor"
     compare(
         many, "heyoka, batch", peers.with_heyoka(mercury, True), free, (16, 500), (1024, 20_000)

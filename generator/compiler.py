@@ -13,11 +13,15 @@ FLAGS = (
     *("-O3", "-g0", "-fno-wrapv"),
     # Undo a -ffast-math in CFLAGS: its start-up code flushes subnormals in the whole process.
     *("-fno-fast-math", "-fno-unsafe-math-optimizations"),
-    # Every instruction set then rounds alike.
+    # Only code that asks for it fuses a multiplication with an addition.
     "-ffp-contract=off",
     # Let loops with square roots and selections become vector code, and keep GCC from
-    # unrolling the loops over the nodes before it has vectorised them.
+    # unrolling the loops over the nodes before it has vectorised them, but not after.
     *("-fno-math-errno", "-fno-trapping-math", "--param=max-completely-peel-times=8"),
+    "--param=max-completely-peeled-insns=500",
+    # Clang has no such parameters, and takes two of the flags above for a contradiction.
+    *("-Wno-unused-command-line-argument", "-Wno-unknown-warning-option"),
+    *("-Wno-overriding-t-option", "-Wno-overriding-option"),
 )
 SUFFIX = str(sysconfig.get_config_var("EXT_SUFFIX"))
 

@@ -78,6 +78,9 @@ def triaxial() -> Routine:
     force = sp.Add(*(total * term.coeff(part) for total, part in sums.items()))
     if force.has(tau, spin, harmonic) or sp.expand(force.subs(sums) - term) != 0:
         raise _misshapen("TRIAXIAL_FORM", f"linear in {[*sums.values()]}", TRIAXIAL_FORM)
+    # The lanes rebuild it, as one sine, from its value and its slope at theta = 0.
+    if sp.expand(force.diff(theta, 2) + 4 * force) != 0:
+        raise _misshapen("TRIAXIAL_FORM", "a sinusoid in 2 theta", TRIAXIAL_FORM)
     return analyse(
         "triaxial",
         "Triaxial acceleration and its derivative in theta.",

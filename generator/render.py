@@ -1,25 +1,30 @@
 """The driver: analyse the expressions, fill the templates, write the Cython sources."""
 
 import math
+import operator
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
-from . import equation, kepler, laws, picard, polynomials, quadrature
+from . import clones, equation, extrapolation, kepler, laws, picard, polynomials, quadrature
 from .catalogue import Form, Law, Torques
 from .fingerprint import TEMPLATES, fingerprint
-from .formula import to_text
+from .formula import omega, to_text
 from .printer import LibmPrinter, OrbitPrinter, VectorPrinter, python_source
 from .routine import law_routine
-from .torques import MOST_ORBIT_TERMS, torque_routines
+from .torques import MOST_ORBIT_TERMS, is_linear, torque_routines
 
 NODES = 16
+# In the order in which the core includes them.
 _CORE_PARTS = (
-    *("common/equation.pxi", "common/watch.pxi", "common/picard.pxi", "common/own.pxi"),
-    *("adaptive/field.pxi", "adaptive/panel.pxi", "adaptive/integrator.pxi"),
-    *("adaptive/collocation.h", "table/cells.pxi", "table/batch.pxi"),
-    *("table/table.h", "table/table_loop.h"),
+    *("common/equation.pxi", "common/watch.pxi", "common/own.pxi"),
+    *("adaptive/collocation.h", "adaptive/field.pxi", "adaptive/panel.pxi"),
+    *("adaptive/integrator.pxi", "common/partition.pxi", "common/run.pxi"),
+    *("table/table.h", "table/table_loop.h", "table/cells.pxi", "table/batch.pxi"),
+    *("lanes/lanes.h", "lanes/lanes_loop.h", "lanes/bands.pxi"),
+    *("common/engines.h", "common/picard.pxi"),
 )
 
 
@@ -34,13 +39,24 @@ def write(folder: Path, module: str, form: Form) -> Path:
 
 
 def _write_core(folder: Path, module: str) -> Path:
-    """The integrator, the fast path and the Picard kernels."""
+    """The three ways across an orbit, and the Picard kernels."""
     prefactors = equation.prefactors()
     routines = [*equation.routines(), kepler.newton_step(), picard.swing_term()]
     gauss, lobatto = quadrature.collocation(NODES, 30)
     context = {
+        "parts": [Path(part).name for part in _CORE_PARTS],
         "routines": routines,
-        "in_python": [*prefactors, *routines, kepler.position(), picard.softening()],
+        "chains": len(extrapolation.CHAINS),
+        "columns": extrapolation.columns(),
+        "weights": extrapolation.weights(),
+        "stages": extrapolation.stages(),
+        "in_python": [
+            *prefactors,
+            *routines,
+            kepler.position(),
+            picard.softening(),
+            *picard.routines(),
+        ],
         "iterates": picard.routines(),
         "rules": {"GAUSS": gauss, "LOBATTO": lobatto},
         "chebyshev": [
@@ -58,7 +74,8 @@ def _write_core(folder: Path, module: str) -> Path:
 def _write_law(folder: Path, module: str, law: Law) -> Path:
     routine = law_routine(law)
     formula = law.formula or to_text(laws.FORMULAS[law.name])
-    context = {"formula": formula, "routine": routine, "in_python": [routine]}
+    linear = not routine.uses(omega)
+    context = {"formula": formula, "routine": routine, "linear": linear, "in_python": [routine]}
     return _write(folder, {f"{module}.pyx": "law.pyx"}, context)
 
 
@@ -68,6 +85,7 @@ def _write_torques(folder: Path, module: str, torques: Torques) -> Path:
         "torques": torques,
         "place": place,
         "torque": torque,
+        "linear": is_linear(torque),
         "keplerian": place.uses(kepler.anomaly),
         "in_python": [place, torque],
     }
@@ -89,6 +107,7 @@ def _write(folder: Path, names: dict[str, str], context: dict[str, Any]) -> Path
         python=python_source,
         estrin=polynomials.estrin,
         doubles=lambda values: ", ".join(repr(float(value)) for value in values),
+        combined=lambda first, *rest: reduce(operator.or_, rest, first),
         transposed=lambda rows: zip(*rows, strict=True),
     )
     environment.globals.update(
@@ -101,5 +120,5 @@ def _write(folder: Path, names: dict[str, str], context: dict[str, Any]) -> Path
     folder.mkdir(parents=True, exist_ok=True)
     for name, template in (names | {"vector_math.h": "common/vector_math.h"}).items():
         text = environment.get_template(f"{template}.j2").render(context)
-        (folder / name).write_text(text, encoding="utf-8")
+        (folder / name).write_text(clones.expand(text), encoding="utf-8")
     return folder / next(iter(names))

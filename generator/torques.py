@@ -41,3 +41,11 @@ def torque_routines(torques: Torques) -> tuple[Routine, Routine]:
     outputs = {key: sp.powsimp(x, combine="exp").xreplace(names) for key, x in outputs.items()}
     stages = {"place": [tau, kepler.anomaly], "torque": [theta, spin]}
     return analyse_in_stages(stages, outputs, [*numbers.values()], MOST_ORBIT_TERMS)
+
+
+def is_linear(torque: Routine) -> bool:
+    """Whether the acceleration is a + b spin, with a and b functions of the mean anomaly."""
+    force = torque.outputs["force"]
+    for name, value in reversed(torque.temporaries):
+        force = force.xreplace({name: value})
+    return not force.has(theta) and bool(force.is_polynomial(spin)) and force.diff(spin, 2) == 0

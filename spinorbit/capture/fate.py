@@ -132,7 +132,7 @@ class Fate:
         states[:] = states[order]
         theta, spin = states["theta"].copy(), states["spin"].copy()
         orbits = np.minimum(states["chunk"], limit - states["orbits"])
-        self.equation.advance(theta, spin, orbits, self.equation.history_table, stop)
+        self.equation.advance(theta, spin, orbits, self.equation.route("auto", history=True), stop)
         states["theta"], states["spin"] = theta, spin
         states["orbits"] += orbits
         self._look(states)

@@ -1,109 +1,119 @@
-"""Fits one cell of the tabulated period map to the adaptive integrator, and checks it.
+"""Fits the cells of the tabulated period map to the adaptive integrator, and checks them."""
 
-No BLAS is used: its rounding depends on its threads, and a cell's bits must not.
-"""
-
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from threading import Event
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from .. import kernels
 from ..arguments import Floats
 from ..kernels.routines import on_arrays
+from .polynomials import chebyshev_nodes, chebyshev_series, golden_lattice, monomials
+from .routes import Route
 from .waves import Waves
 
 if TYPE_CHECKING:
-    from ..kernels._core import Cell, Field, Table
+    from ..kernels._core import Cell, Field, Interval, Partition
 
 # What a cell must hold in (theta, spin) at points that its fit did not use.
 TOLERANCE = np.array([1e-13, 1e-14])
 NARROWEST = 2.0**-13
 
 _STRIDES = 16, 4
-_HISTORY_DENSITY = 256
+_MAP_DENSITY, _HISTORY_DENSITY = 32, 256
 _NARROWEST_STRIDE = 2.0**-9
 _SAMPLING_TOLERANCE = 2e-17
 _ROWS, _TERMS = 14, 12  # the kernel refuses any other shape
 _ANGLES = 2 * _ROWS + 4
 _CHECKS = 24
-
-
-def _monomials(size: int, derivative: int) -> Floats:
-    """[power, degree]: T_degree, or its derivative over the degree, in powers."""
-    matrix = np.zeros((size, size))
-    for degree in range(derivative, size):
-        powers = chebyshev.cheb2poly(chebyshev.Chebyshev.basis(degree).deriv(derivative).coef)
-        matrix[derivative : degree + 1, degree] = powers / (degree if derivative else 1)
-    return matrix
-
-
-_NODE_ANGLES = np.pi * (np.arange(_TERMS) + 0.5) / _TERMS
-_TO_CHEBYSHEV = np.cos(np.outer(np.arange(_TERMS), _NODE_ANGLES)) * 2 / _TERMS
-_TO_CHEBYSHEV[0] /= 2
-_POWERS_OF_X = _monomials(_TERMS, 0)
-# cos(h a) = T_h(cos a), and sin(h a) = sin(a) T_h'(cos a) / h, stored one row up.
-_POWERS_OF_COSINE = [_monomials(_ROWS, d) for d in (0, 1)]
+# A fit takes about this many orbits of the integrator, so a shorter stay in a cell cannot repay it.
+_COST = _ANGLES * _TERMS + _CHECKS
+# Where the waves turn their own angles farther than this in an orbit, a series is too long to fit,
+# or to beat the lanes.
+_WEAK = 0.2
 
 
 @dataclass(frozen=True)
 class Fitter:
-    """Makes the tables of a field that has period 2 pi / ``symmetry`` in theta."""
+    """Makes the tables of a field that has period 2 pi / ``symmetry`` in theta.
+
+    A ``thrifty`` table leaves out the cells that the lanes would beat, or that a spin crosses in
+    ``stay(low, high)`` orbits too few to repay the fit.
+    """
 
     field: "Field"
     symmetry: int
+    waves: Callable[[float], Waves]
+    stay: Callable[[float, float], float]
+    _made: dict[tuple[float, float], "Interval"] = dataclasses.field(default_factory=dict)
 
-    def map_table(self) -> "Table":
+    def map_table(self, thrifty: bool) -> "Partition":
         """Cells of one orbit that do not overlap: a step depends on the present state alone."""
-        return kernels.core.Table(self._map_cell, 32)
+        return kernels.core.Partition(partial(self._map_cell, thrifty), _MAP_DENSITY)
 
-    def history_table(self, waves: Callable[[float], Waves], single: "Table") -> "Table":
-        """Cells for long histories, each step of which is ``single`` composed up to 16 times.
+    def history_table(self, thrifty: bool) -> "Partition":
+        """Cells for long histories, each step of which is the map composed up to 16 times.
 
         Far from a kink that map is as smooth as one orbit's, and its series little longer.
         Nothing is averaged, and the tolerance for each orbit is the same. The cells overlap by
         the swing of the spin, so a history crosses each edge once and not thousands of times; its
         bits then depend on where it is restarted.
         """
+        return kernels.core.Partition(partial(self._history_cell, thrifty), _HISTORY_DENSITY)
 
-        def composed(stride: int, stop: Event | None, theta: Floats, spin: Floats) -> Floats:
-            after = theta.copy(), spin.copy()
-            portable = len(kernels.core.instruction_sets()) - 1
-            self.field.advance(
-                *after, np.full(len(theta), stride), single, portable, _SAMPLING_TOLERANCE, stop
-            )
-            return np.column_stack(
-                [_signed(after[0] - theta - _free_turn(spin, stride)), after[1] - spin]
-            )
+    def _map_cell(self, thrifty: bool, low: float, high: float, stop: Event | None) -> "Interval":
+        """A polynomial cell, or an interval to halve, or one that is left to another method."""
+        if thrifty and not self._pays(low, high):
+            return kernels.core.Interval(low, high)
+        if (low, high) not in self._made:
+            sample = partial(_integrated, self.field, 1, stop)
+            cell, worth_halving = self._fit(sample, low, high, 1, stop)
+            halved = worth_halving and high - low > NARROWEST
+            self._made.setdefault((low, high), cell or kernels.core.Interval(low, high, halved))
+        return self._made[low, high]
 
-        def fit(low: float, high: float, stop: Event | None) -> "Cell":
-            swing = waves((low + high) / 2).swing_at_pericentre
-            # On a binary grid, the centre and the width of the widened cell are exact.
-            margin = np.ceil(min(1.2 * swing, (high - low) / 2) * 2**20) / 2**20
-            (ends,) = on_arrays("kink_harmonic")(np.array([low - margin, high + margin]))
-            touches_kink = np.ptp(np.floor(ends)) > 0
-            if high - low < _NARROWEST_STRIDE:
-                return self._map_cell(low, high, stop)
-            for stride in () if touches_kink else _STRIDES:
-                cell, _ = self._fit(
-                    partial(composed, stride, stop), low - margin, high + margin, stride, stop
-                )
-                if cell:
-                    return cell
-            return kernels.core.Cell(low, high, halved=True)
+    def _pays(self, low: float, high: float) -> bool:
+        is_weak = self.waves((low + high) / 2).lead_in_an_orbit < _WEAK
+        return is_weak and self.stay(low, high) > _COST
 
-        return kernels.core.Table(fit, _HISTORY_DENSITY)
+    def _history_cell(
+        self, thrifty: bool, low: float, high: float, stop: Event | None
+    ) -> "Interval":
+        width = 1 / _MAP_DENSITY
+        while True:  # down to the map's cell that holds this one
+            start = width * (low // width)
+            single = self._map_cell(thrifty, start, start + width, stop)
+            if not single.halved or width == high - low:
+                break
+            width /= 2
+        fitted = single.halved or isinstance(single, kernels.core.Cell)
+        if not fitted or high - low < _NARROWEST_STRIDE or (thrifty and not self._pays(low, high)):
+            return single
+        swing = self.waves((low + high) / 2).swing_at_pericentre
+        # On a binary grid, the centre and the width of the widened cell are exact.
+        margin = np.ceil(min(1.2 * swing, (high - low) / 2) * 2**20) / 2**20
+        (ends,) = on_arrays("kink_harmonic")(np.array([low - margin, high + margin]))
+        touches_kink = np.ptp(np.floor(ends)) > 0
+        for stride in () if touches_kink else _STRIDES:
+            sample = partial(self._composed, stride, stop)
+            if cell := self._fit(sample, low - margin, high + margin, stride, stop)[0]:
+                return cell
+        return kernels.core.Interval(low, high, halved=True)
 
-    def _map_cell(self, low: float, high: float, stop: Event | None) -> "Cell":
-        """A polynomial cell, or one to halve, or one that is left to the adaptive integrator."""
-        cell, worth_halving = self._fit(
-            partial(_integrated, self.field, 1, stop), low, high, 1, stop
+    @cached_property
+    def _single_orbits(self) -> Route:
+        return Route(self.map_table(thrifty=False), None, _SAMPLING_TOLERANCE)
+
+    def _composed(self, stride: int, stop: Event | None, theta: Floats, spin: Floats) -> Floats:
+        after = theta.copy(), spin.copy()
+        self.field.advance(*after, np.full(len(theta), stride), None, self._single_orbits, 0, stop)
+        return np.column_stack(
+            [_signed(after[0] - theta - _free_turn(spin, stride)), after[1] - spin]
         )
-        return cell or kernels.core.Cell(low, high, halved=worth_halving and high - low > NARROWEST)
 
     def _fit(
         self,
@@ -121,7 +131,7 @@ class Fitter:
         negligible = stride * TOLERANCE / 4
 
         def harmonics(nodes: Floats) -> np.ndarray:
-            spin = np.repeat(centre + radius * np.cos(nodes), _ANGLES)
+            spin = np.repeat(centre + radius * nodes, _ANGLES)
             turns = (
                 np.tile(np.arange(_ANGLES) / _ANGLES, len(nodes))
                 - stride * spin * self.symmetry / 2 % 1
@@ -135,19 +145,18 @@ class Fitter:
 
         try:
             # One end is the nearest to a kink and the other the farthest: they decide most cells.
-            ends = harmonics(_NODE_ANGLES[[0, -1]])
+            nodes = chebyshev_nodes(_TERMS)
+            ends = harmonics(nodes[[0, -1]])
             resolved = (np.abs(ends[:, _ROWS:]) < negligible).all(axis=(1, 2))
             if not resolved.all():
                 return None, bool(resolved.any())
-            waves = np.concatenate([ends[:1], harmonics(_NODE_ANGLES[1:-1]), ends[1:]])
-            series = np.einsum("mi,ihj->hmj", _TO_CHEBYSHEV, waves[:, :_ROWS])
+            waves = np.concatenate([ends[:1], harmonics(nodes[1:-1]), ends[1:]])
+            series = chebyshev_series(waves[:, :_ROWS]).swapaxes(0, 1)
             if all((np.abs(tail) < negligible).all() for tail in (waves[:, _ROWS:], series[:, -1])):
                 coefficients = _coefficients(series, negligible, stride)
                 coefficients[0, 0, 0] += _free_turn(centre, stride)
                 coefficients[0, 1, 0] += 2 * np.pi * stride * radius
-                cell = kernels.core.Cell(
-                    low, high, coefficients, stride=stride, symmetry=self.symmetry
-                )
+                cell = kernels.core.Cell(low, high, coefficients, stride, self.symmetry)
                 if _holds(cell, self.field, low, high, stride, stop):
                     return cell, True
         except kernels.core.Failure:
@@ -184,9 +193,12 @@ def _coefficients(series: np.ndarray, negligible: Floats, stride: int) -> Floats
     kept = np.logical_or.accumulate(matters.any(axis=2)[::-1, ::-1], axis=0)
     kept = np.logical_or.accumulate(kept, axis=1)[::-1, ::-1]
     series = series * kept[:, :, None]
+    # cos(h a) = T_h(cos a), and sin(h a) = sin(a) T_h'(cos a) / h, stored one row up.
     parts = [
-        np.einsum("ah,hnj->anj", powers, np.einsum("nm,hmj->hnj", _POWERS_OF_X, part))
-        for powers, part in zip(_POWERS_OF_COSINE, (series.real, -series.imag), strict=True)
+        np.einsum(
+            "ah,hnj->anj", monomials(_ROWS, d), np.einsum("nm,hmj->hnj", monomials(_TERMS, 0), part)
+        )
+        for d, part in enumerate((series.real, -series.imag))
     ]
     return np.ascontiguousarray(np.concatenate(parts, axis=2))
 
@@ -195,9 +207,7 @@ def _holds(
     cell: "Cell", field: "Field", low: float, high: float, stride: int, stop: Event | None
 ) -> bool:
     """Compare with the adaptive integrator at both ends of the cell and on a golden lattice."""
-    index = np.arange(_CHECKS)
-    spin = low + (high - low) * (1 - np.cos(np.pi * index / (_CHECKS - 1))) / 2
-    theta = 2 * np.pi * (index * (np.sqrt(5) - 1) / 2 % 1)
+    theta, spin = golden_lattice(low, high, _CHECKS)
     lead, gain = _integrated(field, stride, stop, theta, spin).T
     expected = theta + _free_turn(spin, stride) + lead, spin + gain
     cell.step(theta, spin)

@@ -3,32 +3,31 @@
 Callers inside the package pass flat, finite arrays; the public functions check theirs first.
 """
 
-import os
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from threading import Event
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import kernels
-from ..arguments import MAX_SPIN, Floats, Integers, choice
+from ..arguments import MAX_SPIN, Floats, Integers
 from ..errors import ComputationError, InputError, warn
 from ..kernels.routines import on_arrays
 from ..model.constants import constants_of
 from ..model.model import Model
 from ..resonance import Harmonic, simplest, spin_of
-from . import cells
+from . import cells, series
+from .bands import Calibrator
 from .own_torques import OwnTorques, angles, own_torques
+from .plans import Plans
+from .routes import Method, Route, Tally, engine
 from .tidal_law import TidalLaw, tidal_law
 from .waves import Waves
-
-if TYPE_CHECKING:
-    from ..kernels._core import Table
 
 TWO_PI = 2 * np.pi
 TOLERANCE = 1e-15  # of the adaptive integrator, on the spin gained in one step
@@ -38,6 +37,8 @@ _EPSILON = float(np.finfo(float).eps)
 # Of an own torque's resonances between the half-integers, the strongest are kept. One with a corner
 # has infinitely many.
 _MOST_FRACTIONAL = 100
+# A spin swings across a kink's narrow peak, so the drift is taken over this much on either side.
+_AROUND_A_KINK = 1 / 64
 
 
 @dataclass(frozen=True)
@@ -69,13 +70,15 @@ class Equation:
     def __init__(
         self,
         mean_motion: float,
+        eccentricity: float,
         amplitudes: dict[int, float],
         weights: dict[int, float],
         law: TidalLaw,
         own: OwnTorques | None,
     ) -> None:
         self.mean_motion, self.law, self.own = mean_motion, law, own
-        self._amplitudes, self._weights = amplitudes, weights
+        self._eccentricity, self._amplitudes, self._weights = eccentricity, amplitudes, weights
+        weights = series.two_modes(weights) if law.is_linear else weights
         self.period = TWO_PI / mean_motion  # in years
         self.symmetry = own.symmetry if own else 2
         self.theta_period = TWO_PI / self.symmetry
@@ -89,6 +92,7 @@ class Equation:
         self._field = kernels.core.Field(
             min(amplitudes),
             sizes,
+            series.taylor_table(min(amplitudes), sizes),
             min(weights),
             np.array([*weights.values()]),
             mean_motion,
@@ -97,14 +101,16 @@ class Equation:
             law.least_in_steps,
             own,
         )
-        fitter = cells.Fitter(self._field, self.symmetry)
-        self.map_table = fitter.map_table()
-        self.history_table = fitter.history_table(self.waves, self.map_table)
+        self._fitter = cells.Fitter(self._field, self.symmetry, self.waves, self._stay)
+        plans = Plans(self._field, eccentricity, law.is_linear, own)
+        self._bands = Calibrator(plans, self.kinks, self.waves).bands()
+        self._routes: dict[tuple[Method, bool], Route] = {}
 
     def scaled(self, harmonic: Harmonic, forcing: float = 1, dissipation: float = 1) -> "Equation":
         """The paper's S, on every triaxial term but ``harmonic``, and its lambda, on the tide."""
         return Equation(
             self.mean_motion,
+            self._eccentricity,
             {k: a if k == harmonic else forcing * a for k, a in self._amplitudes.items()},
             {k: dissipation * weight for k, weight in self._weights.items()},
             self.law,
@@ -144,8 +150,8 @@ class Equation:
     def waves(self, spin: float) -> Waves:
         """All that depends on an angle, at this spin."""
         orders, harmonics, amplitudes = self._triaxial
-        series = Waves(spin, orders, harmonics, 1j * amplitudes)
-        return series + self.own.waves(spin) if self.own and self.own.oscillates else series
+        figure = Waves(spin, orders, harmonics, 1j * amplitudes)
+        return figure + self.own.waves(spin) if self.own and self.own.oscillates else figure
 
     @cached_property
     def resonances(self) -> dict[Harmonic, float]:
@@ -210,6 +216,14 @@ class Equation:
             means[rows] += (own(theta, spin + gain[rows], tau) - own(theta, spin, tau))[0].mean(1)
         return means
 
+    def _stay(self, low: float, high: float) -> float:
+        """Roughly how many orbits a trajectory spends with its spin at pericentre in this range."""
+        centre, radius = (low + high) / 2, max((high - low) / 2, _AROUND_A_KINK)
+        drift = self.secular(np.linspace(-radius, radius, 16), centre)[0]
+        if drift.min() <= 0 <= drift.max():
+            return math.inf
+        return (high - low) / (TWO_PI * float(np.median(np.abs(drift))))
+
     def check_averages(self) -> None:
         """Warns if a finer grid changes the secular acceleration by a thousandth."""
         if self.own is None or not self.own.oscillates:
@@ -263,27 +277,42 @@ class Equation:
             rows[:, 0], rows[:, 1], rows[:, 2:6].reshape(-1, 2, 2), rows[:, 6], rows[:, 7], ends
         )
 
+    def route(self, method: Method, history: bool = False) -> Route:
+        """A ``history`` takes strides, and has the table's tolerance where it is integrated."""
+        if (method, history) not in self._routes:
+            table = self._fitter.history_table if history else self._fitter.map_table
+            route = Route(
+                table(method == "auto") if method in ("auto", "tabulated") else None,
+                self._bands if method in ("auto", "lanes") else None,
+                cells.TOLERANCE[1] if history else TOLERANCE,
+            )
+            self._routes.setdefault((method, history), route)
+        return self._routes[method, history]
+
     def advance(
         self,
         theta: Floats,
         spin: Floats,
         orbits: Integers,
-        table: "Table | None",
+        route: Route,
         stop: Event | None = None,
-    ) -> int:
-        """Whole orbits, in place. Returns how many fell to the adaptive integrator.
+        jacobians: Floats | None = None,
+    ) -> Tally:
+        """Whole orbits, in place. A stride may overshoot; ``orbits`` gets the number that were run.
 
-        The history table may overshoot by a few; ``orbits`` then gets the number that were run.
+        A row of ``jacobians`` has four entries, which are multiplied by each orbit's Jacobian, and
+        the logarithm of a factor taken from them before they overflow.
         """
-        tolerance = cells.TOLERANCE[1] if table is self.history_table else TOLERANCE
+        left = orbits.copy()
         with self._explained():
-            return self._field.advance(theta, spin, orbits, table, _engine(), tolerance, stop)
+            counts = self._field.advance(theta, spin, left, jacobians, route, engine(), stop)
+        orbits -= left
+        return Tally(orbits.sum(dtype=float), *counts)
 
-    def follow(self, theta: float, spin: float, gaps: Integers, tabulated: bool = True) -> Floats:
+    def follow(self, theta: float, spin: float, gaps: Integers, method: Method = "auto") -> Floats:
         """Rows theta and spin of one trajectory, after each gap of orbits in turn."""
-        table = self.map_table if tabulated else None
         with self._explained():
-            return self._field.follow(theta, spin, gaps, table, _engine(), TOLERANCE, None)
+            return self._field.follow(theta, spin, gaps, self.route(method), engine(), None)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -319,9 +348,8 @@ def _equation_of(model: Model) -> Equation:
         {k: float(value) for k, value in series.items()}
         for series in (constants.amplitudes, constants.weights)
     )
-    return Equation(
-        float(constants.mean_motion), amplitudes, weights, tidal_law(model), own_torques(model)
-    )
+    n, law = float(constants.mean_motion), tidal_law(model)
+    return Equation(n, model.eccentricity, amplitudes, weights, law, own_torques(model))
 
 
 def wrapped(theta: ArrayLike, period: float = TWO_PI) -> Floats:
@@ -329,13 +357,3 @@ def wrapped(theta: ArrayLike, period: float = TWO_PI) -> Floats:
     theta = np.asarray(theta, dtype=float)
     near = np.where(np.abs(theta) < 64, theta, np.arctan2(np.sin(theta), np.cos(theta))) % period
     return np.where(near < period, near, 0.0)
-
-
-def instruction_set() -> str:
-    """The vector loop in use: the fastest here, unless ``SPINORBIT_SIMD`` names another."""
-    available = kernels.core.instruction_sets()
-    return choice("SPINORBIT_SIMD", os.environ.get("SPINORBIT_SIMD") or available[0], available)
-
-
-def _engine() -> int:
-    return kernels.core.instruction_sets().index(instruction_set())

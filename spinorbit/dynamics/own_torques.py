@@ -52,6 +52,7 @@ class OwnTorques:
         self.symmetry = symmetry_of(form, numbers)
         self._eccentricity = numbers["eccentricity"]
         module = kernels.load(form)
+        self.is_linear: bool = module.LINEAR
         constants = module.prepare(*numbers.values())
         self.kernel = kernels.core.Torques(module.kernel, constants, self._eccentricity)
         # The probes lie among the resonances, where accuracy matters most.
@@ -90,6 +91,15 @@ class OwnTorques:
     @property
     def widest_turn(self) -> float:
         return _FEATURES_IN_A_STEP / self._in_theta.feature if self._in_theta.feature else math.inf
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether their series in both angles end, as those of a corner do not."""
+        return max(self._in_theta.resolved, self._in_anomaly.resolved) < _MOST_ORDERS
+
+    def fewest_steps(self, spin: float) -> float:
+        """In one orbit of the lanes, whose steps near apocentre are up to twice the mean."""
+        return 2 * np.pi * max(1 / self.longest_step, abs(spin) / self.widest_turn) * 2
 
     def samples(self, spin: float) -> int:
         """How many in one orbit give the mean along a body that turns at ``spin``."""

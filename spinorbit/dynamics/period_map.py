@@ -2,23 +2,22 @@
 
 from collections.abc import Callable
 from threading import Event
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arguments import MAX_COUNT, MAX_SPIN, Floats, Integers, broadcast, choice, floats
+from ..arguments import MAX_COUNT, MAX_SPIN, Floats, Integers, broadcast, floats
 from ..errors import InputError, warn
 from ..model.model import Model
-from .equation import equation_of, wrapped
+from .equation import Equation, equation_of, wrapped
+from .routes import Method, Tally, method_of
 from .threads import run_all, thread_count
-
-Method = Literal["auto", "adaptive", "tabulated"]
 
 # Work is counted in tabulated orbits. A thread pays once it has about a millisecond of it.
 _WORTH_A_THREAD = 200_000
-_ADAPTIVE_WORK = 1000
+_WORK = {"tabulated": 1, "auto": 30, "lanes": 30, "adaptive": 1000}
 _LANES = 16
+_FULL_PACKS = 128  # trajectories that keep the lanes full, though they are spread over plans
 _JACOBIAN_ERROR = 1e-8
 
 
@@ -32,58 +31,69 @@ def poincare_map(
 ) -> tuple[Floats, Floats]:
     """The state ``orbits`` pericentres later: theta in [0, 2 pi), and the spin over n.
 
-    ``theta``, ``spin`` and ``orbits`` broadcast together. ``"adaptive"`` integrates every
-    orbit. ``"auto"`` and ``"tabulated"`` use the table, a thousand times faster once its cells
-    are fitted, and integrate only where no cell holds; ``"tabulated"`` warns if that is most
-    of the time. A result does not depend on the batch, on ``threads`` or on restarts.
+    ``theta``, ``spin`` and ``orbits`` broadcast together. ``"tabulated"`` uses a table, which
+    suits weak forcing and is a thousand times faster than the ``"adaptive"`` integrator once its
+    cells are fitted. ``"lanes"`` takes fixed steps, many trajectories at once, and suits any
+    smooth equation. Each leaves to the integrator what it cannot do, and warns if that is most of
+    the time. ``"auto"`` picks one for each orbit, from the model and the spin. A result does not
+    depend on the batch, on ``threads`` or on restarts.
     """
-    tabulated = is_tabulated(method)
+    method = method_of(method)
     shape, (angles, spins, counts) = broadcast(
         theta=wrapped(floats("theta", theta)),
         spin=floats("spin", spin, MAX_SPIN),
         orbits=_counts(orbits),
     )
-    equation = equation_of(model)
-    table = equation.map_table if tabulated else None
-    total = counts.sum(dtype=float)
-
-    def work(part: slice, stop: Event) -> int:
-        return equation.advance(angles[part], spins[part], counts[part], table, stop)
-
-    cost = total + 20 * len(counts) if tabulated else total * _ADAPTIVE_WORK
-    integrated = sum(_in_parts(work, len(counts), cost, threads))
-    if method == "tabulated" and integrated > max(total / 2, 1000):
-        warn(
-            f"no table reaches its accuracy here: {integrated / total:.0%} of the orbits "
-            "went to the adaptive integrator",
-            UserWarning,
-        )
+    advance_on_threads(equation_of(model), angles, spins, counts, method, threads)
     return angles.reshape(shape)[()], spins.reshape(shape)[()]
 
 
 def poincare_jacobian(
-    model: Model, theta: ArrayLike, spin: ArrayLike, threads: int | None = None
+    model: Model,
+    theta: ArrayLike,
+    spin: ArrayLike,
+    threads: int | None = None,
+    *,
+    method: Method = "auto",
 ) -> Floats:
-    """d(theta, spin) after one orbit over d(theta, spin) before it, with shape (..., 2, 2)."""
+    """d(theta, spin) after one orbit over d(theta, spin) before it, with shape (..., 2, 2).
+
+    ``method`` is as for ``poincare_map``, but the table has no Jacobian.
+    """
+    method = method_of(method, ("auto", "adaptive", "lanes"))
     shape, (angles, spins) = broadcast(
         theta=wrapped(floats("theta", theta)), spin=floats("spin", spin, MAX_SPIN)
     )
-    equation = equation_of(model)
-    jacobian = np.empty((len(angles), 2, 2))
-
-    def work(part: slice, stop: Event) -> float:
-        step = equation.increments(angles[part], spins[part], tangents=True, stop=stop)
-        jacobian[part] = step.jacobian
-        return float(step.error_estimate.max(initial=0))
-
-    check_jacobian_error(
-        max(_in_parts(work, len(angles), 4 * _ADAPTIVE_WORK * len(angles), threads))
-    )
-    return jacobian.reshape(*shape, 2, 2)
+    jacobians, counts = identities(len(angles)), np.ones(len(angles), np.int64)
+    advance_on_threads(equation_of(model), angles, spins, counts, method, threads, jacobians)
+    return (jacobians[:, :4] * np.exp(jacobians[:, 4:])).reshape(*shape, 2, 2)
 
 
-def is_tabulated(method: str) -> bool:
-    return choice("method", method, ("auto", "adaptive", "tabulated")) != "adaptive"
+def identities(size: int) -> Floats:
+    """Jacobians to start from, as ``Equation.advance`` takes them."""
+    return np.tile([1.0, 0, 0, 1, 0], (size, 1))
+
+
+def advance_on_threads(
+    equation: Equation,
+    theta: Floats,
+    spin: Floats,
+    orbits: Integers,
+    method: Method,
+    threads: int | None,
+    jacobians: Floats | None = None,
+) -> None:
+    """``Equation.advance``, with the warnings that its tally calls for."""
+    route = equation.route(method)
+
+    def work(part: slice, stop: Event) -> Tally:
+        rows = None if jacobians is None else jacobians[part]
+        return equation.advance(theta[part], spin[part], orbits[part], route, stop, rows)
+
+    cost = orbits.sum(dtype=float) * _WORK[method] * (1 if jacobians is None else 4)
+    tally = sum(_in_parts(work, len(orbits), cost + 20 * len(orbits), threads), Tally())
+    tally.check(method)
+    check_jacobian_error(tally.jacobian_error)
 
 
 def check_jacobian_error(error: float) -> None:
@@ -104,11 +114,12 @@ def _counts(orbits: ArrayLike) -> Integers:
 
 
 def _in_parts(
-    work: Callable[[slice, Event], float], size: int, cost: float, threads: int | None
-) -> list[float]:
-    """Several parts a thread, so that one slow part leaves no core idle; whole sets of lanes."""
+    work: Callable[[slice, Event], Tally], size: int, cost: float, threads: int | None
+) -> list[Tally]:
+    """Several parts a thread, and as many for each, so that one slow part leaves no core idle."""
     workers = max(1, min(thread_count(threads), size, int(cost // _WORTH_A_THREAD)))
     if workers == 1:
         return [work(slice(None), Event())]
-    length = min(-(-size // workers), _LANES * -(-size // (_LANES * 8 * workers)))
+    length = max(_LANES * -(-size // (_LANES * 8 * workers)), _FULL_PACKS)
+    length = -(-size // (workers * -(-size // (workers * length))))
     return run_all(work, [slice(i, i + length) for i in range(0, size, length)], workers)

@@ -21,6 +21,7 @@ class TidalLaw:
     kernel: object
     constants: list[float]
     least: float
+    is_linear: bool
 
     def __call__(self, frequencies: Floats) -> Floats:
         """Rows K and K'."""
@@ -38,7 +39,8 @@ def tidal_law(model: Model) -> TidalLaw:
     check_law_dimensions(model)
     module = kernels.load(model._law)
     constants = constants_of(model)
-    law = TidalLaw(module.kernel, module.prepare(*map(float, constants.law_arguments)), 0.0)
+    numbers = module.prepare(*map(float, constants.law_arguments))
+    law = TidalLaw(module.kernel, numbers, 0.0, module.LINEAR)
     law = replace(law, least=next((x for x in _FLOORS if _sound(law, x)), _FLOORS[-1]))
     _check(law, float(constants.mean_motion), f"tide.{model._law.kind}")
     return law

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..model.model import Model
 from ..result import Result
 from .equation import TWO_PI, equation_of, wrapped
-from .period_map import Method, is_tabulated
+from .routes import Method, method_of
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -34,7 +34,7 @@ def trajectory(
     The times may come in any order and shape. Nothing is interpolated: each is integrated to
     from the pericentre before it.
     """
-    tabulated = is_tabulated(method)
+    method = method_of(method)
     start = float(wrapped(number("theta", theta))), number("spin", spin, MAX_SPIN)
     equation = equation_of(model)
     time = floats("times", times, MAX_COUNT * equation.period)
@@ -42,7 +42,7 @@ def trajectory(
         raise InputError("times must not be negative")
     orbits, fraction = np.divmod(time.ravel() / equation.period, 1)
     stops, index = np.unique(orbits.astype(np.int64), return_inverse=True)
-    angles, spins = equation.follow(*start, np.diff(stops, prepend=0), tabulated)[:, index]
+    angles, spins = equation.follow(*start, np.diff(stops, prepend=0), method)[:, index]
     step = equation.increments(angles, spins, TWO_PI * fraction)
     angles = wrapped(angles + (spins * TWO_PI * fraction + step.lead))
     return Trajectory(

@@ -74,3 +74,18 @@ class Waves:
         slopes = fast.orders * sizes
         partners = np.bincount(group, slopes)[group] - slopes
         return float((sizes / beats**2 * partners).sum())
+
+    def _gains(self) -> Floats:
+        """A slow wave has no time to complete its swing."""
+        beats = np.maximum(np.abs(self.detunings), 1 / np.pi)
+        return 2 * np.abs(on_arrays("swing_term")(self.coefficients, beats)[0])
+
+    @property
+    def swing_in_an_orbit(self) -> float:
+        """A bound on how far all the waves move the spin from its value at pericentre."""
+        return float(self._gains().sum())
+
+    @property
+    def lead_in_an_orbit(self) -> float:
+        """A bound on how far they move their own angles from free rotation, in one orbit."""
+        return float(np.pi * (self.orders * self._gains()).sum())

@@ -6,24 +6,49 @@ from ..arguments import Floats, Integers
 FINGERPRINT: str
 PYTHON: dict[str, str]
 SHAPE: tuple[int, int, int]
+STAGES: Integers
+FIGURE: int
+LINEAR: int
+GENERAL: int
+TIDE_TERMS: int
 
 class Failure(ArithmeticError): ...
 
-class Cell:
+class Interval:
+    halved: bool
+    def __init__(self, low: float, high: float, halved: bool = False) -> None: ...
+
+class Cell(Interval):
+    def __init__(
+        self, low: float, high: float, coefficients: Floats, stride: int, symmetry: int
+    ) -> None: ...
+    def step(self, theta: Floats, spin: Floats) -> None: ...
+
+class Plan:
+    steps: int
+    def __init__(
+        self, rung: int, kind: int, mesh: Floats, stages: Floats, tau: Floats, own: object
+    ) -> None: ...
+
+class Band(Interval):
+    plan: Plan
+    tangent_plan: Plan | None
     def __init__(
         self,
         low: float,
         high: float,
-        coefficients: Floats | None = None,
-        halved: bool = False,
-        stride: int = 1,
-        symmetry: int = 2,
+        plan: Plan,
+        tangent_plan: Plan | None,
+        tide: Floats,
+        radius: float,
     ) -> None: ...
-    def step(self, theta: Floats, spin: Floats) -> None: ...
+    def increments(self, theta: Floats, spin: Floats, tangents: bool) -> Floats: ...
 
-class Table:
-    cells: list[Cell]
-    def __init__(self, fit: Callable[[float, float, Event | None], Cell], density: int) -> None: ...
+class Partition:
+    intervals: list[Interval]
+    def __init__(
+        self, fit: Callable[[float, float, Event | None], Interval], density: int
+    ) -> None: ...
 
 class Torques:
     def __init__(self, kernel: object, constants: Sequence[float], eccentricity: float) -> None: ...
@@ -34,6 +59,7 @@ class Field:
         self,
         triaxial_first: int,
         amplitudes: Floats,
+        taylor: Floats,
         tidal_first: int,
         weights: Floats,
         mean_motion: float,
@@ -58,20 +84,19 @@ class Field:
         self,
         theta: Floats,
         spin: Floats,
-        orbits: Integers,
-        table: Table | None,
+        left: Integers,
+        jacobians: Floats | None,
+        route: object,
         instruction_set: int,
-        tolerance: float,
         stop: Event | None,
-    ) -> int: ...
+    ) -> tuple[int, int, float]: ...
     def follow(
         self,
         theta: float,
         spin: float,
         gaps: Integers,
-        table: Table | None,
+        route: object,
         instruction_set: int,
-        tolerance: float,
         stop: Event | None,
     ) -> Floats: ...
 

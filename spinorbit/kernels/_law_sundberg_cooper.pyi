@@ -1,5 +1,6 @@
 FINGERPRINT: str
 FORMULA: str
+LINEAR: bool
 PYTHON: dict[str, str]
 kernel: object
 

@@ -4,6 +4,7 @@ import inspect
 import json
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal, localcontext
 from fractions import Fraction
@@ -14,11 +15,13 @@ from ..errors import InputError, warn
 from ..generator.catalogue import RIGIDITY_RATIO
 from ..kernels.routines import routine
 from . import keys, torques
-from .hansen import hansen, precision, significant
+from .hansen import DOUBLE, hansen, precision, significant
 from .model import Model
 
-DOUBLE = 24  # digits that round safely to a double
 _OMITTED = 0.05
+# The default tolerance, which asks for the whole torque. It leaves only rounding in the spin up to
+# this triaxiality, and a stronger figure needs a finer one.
+_WHOLE, _WEAK_FIGURE = float(keys.DEFAULTS["series.tolerance"]), 1e-4
 _KEPLER_SLACK = 0.05
 _MASS_MATTERS = 1e-3
 
@@ -63,7 +66,12 @@ def constants_of(model: Model, digits: int = DOUBLE) -> Constants:
         ratio = derive(RIGIDITY_RATIO) if RIGIDITY_RATIO in model._law.arguments else None
         exact = dict(model._values)
         eccentricity = exact["orbit.eccentricity"].magnitude
-        triaxial, tidal = _harmonics(model, eccentricity, float(values["series.tolerance"]))
+        triaxial, tidal = _harmonics(
+            model,
+            eccentricity,
+            float(values["series.tolerance"]),
+            float(values["body.triaxiality"]),
+        )
         coefficients = {k: hansen(k, eccentricity, digits) for k in sorted({*triaxial, *tidal})}
         return Constants(
             mean_motion=n,
@@ -167,12 +175,18 @@ def _torque_arguments(model: Model, values: dict[str, Decimal], n: Decimal) -> d
     return arguments
 
 
-def _harmonics(model: Model, eccentricity: Fraction, tolerance: float) -> list[range]:
+def _harmonics(
+    model: Model, eccentricity: Fraction, tolerance: float, triaxiality: float
+) -> list[range]:
     """The triaxial series is linear in A_k, the tidal one quadratic."""
     found = []
     for key, stated, power in zip(keys.RANGES, model._ranges, (1, 0.5), strict=True):
         if stated is None:
             first, last = significant(eccentricity, tolerance**power, DOUBLE)
+            if power == 1 and tolerance <= _WHOLE and triaxiality > _WEAK_FIGURE:
+                finer = tolerance / 10 ** math.ceil(math.log10(triaxiality / _WEAK_FIGURE))
+                with suppress(InputError):  # beyond the limit on harmonics
+                    first, last = significant(eccentricity, finer, DOUBLE)
         else:
             first, last = json.loads(stated)
             low, high = significant(eccentricity, _OMITTED**power, DOUBLE)

@@ -6,6 +6,7 @@ the generating function of the Bessel functions, which gives
     A_k = (1 + beta^2)^2  sum_j  C(j + 3, 3) beta^j J_(k - 2 - j)(k e).
 
 A quadrature would have only absolute accuracy, and a series in e fails at high eccentricity.
+The sum's cost grows with k, so where a double needs hundreds of them they come from a transform.
 """
 
 import math
@@ -13,10 +14,18 @@ from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, localcontext
 from fractions import Fraction
 from functools import lru_cache
 
+import numpy as np
+
 from ..errors import InputError
 from .keys import MAX_HARMONIC
 
+DOUBLE = 24  # digits that round safely to a double
 _GUARD = 8
+_SUMMED = 64  # harmonics up to here cost less than the transform
+# The transform's path lies this far toward the singularity, where the coefficients hardly fall
+# any more. Nearer, it would need more points; farther, it would lose the small ones.
+_TOWARD = 0.85
+_ROUNDINGS = 4000  # of extended precision, in a coefficient: a few of a double on x86
 
 
 def precision(digits: int) -> Context:
@@ -25,8 +34,11 @@ def precision(digits: int) -> Context:
 
 @lru_cache(maxsize=20_000)
 def hansen(k: int, eccentricity: Fraction, digits: int) -> Decimal:
+    """Up to ``DOUBLE`` digits, it may be right only as a double."""
     if k == 0 or eccentricity == 0:
         return Decimal(k == 2)
+    if digits <= DOUBLE and abs(k) > _SUMMED and (found := _transformed(eccentricity).get(k)):
+        return Decimal(found)
     lost = _GUARD
     while True:
         with localcontext(precision(digits + lost + _GUARD)):
@@ -42,10 +54,7 @@ def significant(eccentricity: Fraction, tolerance: float, digits: int) -> tuple[
     """The first and the last k with |A_k| at least ``tolerance`` times the largest."""
     sizes: dict[int, float] = {2: abs(float(hansen(2, eccentricity, digits)))}
     largest = sizes[2]
-    root = math.sqrt(1 - eccentricity**2)
-    if eccentricity and math.log(tolerance) < MAX_HARMONIC * (
-        root + math.log(eccentricity / (1 + root))
-    ):
+    if eccentricity and math.log(tolerance) < -MAX_HARMONIC * _decay(eccentricity):
         raise _too_many(eccentricity)
     for direction in (1, -1):
         k, quiet = 2, 0
@@ -58,6 +67,46 @@ def significant(eccentricity: Fraction, tolerance: float, digits: int) -> tuple[
             quiet = quiet + 1 if sizes[k] < tolerance * largest else 0
     kept = [k for k, size in sizes.items() if size >= tolerance * largest]
     return min(kept), max(kept)
+
+
+def _decay(eccentricity: Fraction) -> float:
+    """Of the logarithm of A_k with k: the imaginary mean anomaly at which r vanishes."""
+    root = math.sqrt(1 - eccentricity**2)
+    return -root - math.log(eccentricity / (1 + root))
+
+
+@lru_cache(maxsize=8)
+def _transformed(eccentricity: Fraction) -> dict[int, float]:
+    """Those that a Fourier transform in extended precision gets right to a double.
+
+    It runs along a line of complex mean anomalies, which lifts the small ones out of its rounding.
+    """
+    e = np.longdouble(str(precision(40).divide(eccentricity.numerator, eccentricity.denominator)))
+    decay = _decay(eccentricity)
+    size = 1 << math.ceil(math.log2(55 / ((1 - _TOWARD) * decay)))  # aliases fall to exp(-55)
+    if not 4 * _SUMMED <= size <= 2**18:
+        return {}
+    depth = np.longdouble(_TOWARD * decay)
+    real = np.arange(size // 2 + 1) * (8 * np.arctan(np.longdouble(1)) / size)
+    # Newton's method on Kepler's equation: along the real axis, then down to the line by stages.
+    anomaly = real.astype(complex) + 0.85 * float(e)
+    for share in [0] * 8 + [0.4, 0.7, 0.9, 1, 1, 1, 1]:
+        mean = (real - 1j * share * depth).astype(complex)
+        anomaly -= (anomaly - float(e) * np.sin(anomaly) - mean) / (1 - float(e) * np.cos(anomaly))
+    sine, cosine = np.sin(anomaly.astype(np.clongdouble)), np.cos(anomaly.astype(np.clongdouble))
+    step = (real - 1j * depth - anomaly + e * sine) / (1 - e * cosine)
+    if not np.abs(step).max() < 1e-11:
+        return {}
+    sine, cosine = sine + step * cosine, cosine - step * sine
+    k, found = np.arange(min(size // 2, MAX_HARMONIC + 1)), {}
+    for side in (1, -1):
+        values = (cosine - e + side * 1j * np.sqrt(1 - e * e) * sine) ** 2 / (1 - e * cosine) ** 5
+        lifted = np.fft.hfft(values, size, norm="forward")[k]
+        rounding = 20 * np.sqrt(np.square(np.abs(values)).sum()) / size
+        right = k[np.abs(lifted) * _ROUNDINGS > rounding]
+        coefficients = (lifted[right] * np.exp(-depth * right)).astype(float)
+        found.update(zip((side * right).tolist(), coefficients.tolist(), strict=True))
+    return found
 
 
 def _too_many(eccentricity: Fraction) -> InputError:

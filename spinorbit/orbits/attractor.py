@@ -162,7 +162,7 @@ def _along_trajectory(equation: Equation, circle: Circle) -> tuple[float, float]
     orbits = min(int(_SLOW_PERIODS * TWO_PI / circle.rotation), _MOST_ORBITS)
     start = circle.states[:, 0]
     theta, spin = equation.follow(
-        start[0], start[1], np.full(orbits + 1, circle.centre.period), False
+        start[0], start[1], np.full(orbits + 1, circle.centre.period), "adaptive"
     )
     middle = circle.states.mean(axis=1)
     theta = (theta - middle[0] + np.pi / 2) % np.pi - np.pi / 2

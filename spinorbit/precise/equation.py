@@ -10,6 +10,7 @@ from ..dynamics.equation import equation_of
 from ..errors import ComputationError
 from ..kernels.routines import on_arrays, routine
 from ..model.constants import Constants, constants_of
+from ..model.hansen import DOUBLE
 from ..model.model import Model
 from .arithmetic import Arithmetic, Real
 
@@ -36,7 +37,8 @@ def problem_of(model: Model, digits: int) -> Problem:
     sources = {name: text for form in forms for name, text in kernels.load(form).PYTHON.items()}
     own = equation.own
     limits = (own.longest_step, own.widest_turn) if own else (math.inf, math.inf)
-    return Problem(sources, constants_of(model, digits), equation.symmetry, *limits)
+    constants = constants_of(model, max(digits, DOUBLE + 1))
+    return Problem(sources, constants, equation.symmetry, *limits)
 
 
 @dataclass(frozen=True)

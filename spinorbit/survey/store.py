@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..dynamics.equation import instruction_set
+from ..dynamics.routes import instruction_set
 from ..errors import ComputationError, InputError, warn
 from ..generator.fingerprint import fingerprint
 from ..model.files import from_text

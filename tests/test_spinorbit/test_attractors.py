@@ -135,7 +135,7 @@ def test_changed_models_against_a_long_integration(mercury, changes):
     centre = spinorbit.periodic_orbits(model, "3:2")[0]
     assert angle_between(spinorbit.approximate(model, "3:2", 8).theta, centre.theta, np.pi) < 1e-11
     gaps = np.array([60_000, *[1] * 8000])
-    theta, _ = equation_of(model).follow(centre.theta + 0.003, centre.spin, gaps, False)
+    theta, _ = equation_of(model).follow(centre.theta + 0.003, centre.spin, gaps, "adaptive")
     theta = np.unwrap(theta, period=np.pi)
     theta -= theta.mean()
     rising = np.flatnonzero((theta[:-1] < 0) & (theta[1:] >= 0))

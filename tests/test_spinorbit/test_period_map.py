@@ -21,7 +21,7 @@ def starts(size, low=1.6, high=1.9):
     return np.random.default_rng(size).uniform([0, low], [2 * np.pi, high], (size, 2)).T.copy()
 
 
-@pytest.mark.parametrize("method", ["adaptive", "tabulated", "auto"])
+@pytest.mark.parametrize("method", ["adaptive", "tabulated", "lanes", "auto"])
 def test_the_reference_steps(mercury, method, instruction_set):
     theta, spin = poincare_map(mercury, STEPS["theta"], STEPS["spin"], method=method)
     assert angle_between(theta, STEPS["theta_next"]).max() < 1e-12
@@ -53,9 +53,10 @@ def test_the_methods_agree_after_many_orbits(mercury, instruction_set):
 
 def test_the_table_does_the_work_away_from_a_kink(mercury):
     equation = equation_of(mercury)
-    for table in (equation.map_table, equation.history_table):
+    for history in (False, True):
         theta, spin = starts(20, 1.74, 1.76)
-        assert equation.advance(theta, spin, np.full(20, 1000), table) == 0
+        tally = equation.advance(theta, spin, np.full(20, 1000), equation.route("auto", history))
+        assert tally.lanes == tally.adaptive == 0
 
 
 def test_long_strides_follow_the_same_trajectory(mercury, instruction_set):
@@ -63,7 +64,7 @@ def test_long_strides_follow_the_same_trajectory(mercury, instruction_set):
     theta, spin = starts(24, 1.51, 1.6)
     for count, allowed in ((16, 16e-14), (1001, 1e-9)):
         ends, orbits = (theta.copy(), spin.copy()), np.full(24, count)
-        equation.advance(*ends, orbits, equation.history_table)
+        equation.advance(*ends, orbits, equation.route("auto", history=True))
         assert count <= orbits.min() <= orbits.max() < count + 16
         expected = poincare_map(mercury, theta, spin, orbits, "adaptive")
         assert np.abs(ends[1] - expected[1]).max() < allowed
@@ -110,7 +111,7 @@ def test_other_models_against_scipy(mercury, changes, compliance):
     model = mercury.replace(**changes)
     for start in [(0.7, 1.23), (2.9, 1.50003), (0.5, 1.00001), (4.0, -0.8)]:
         expected = scipy_orbit(model, compliance, *start)
-        for method in ("adaptive", "tabulated"):
+        for method in ("adaptive", "tabulated", "lanes"):
             theta, spin = poincare_map(model, *start, method=method)
             assert angle_between(theta, expected[0]) < 1e-12
             assert abs(spin - expected[1]) < 1e-13

@@ -63,9 +63,10 @@ def test_the_table_holds_a_torque_without_period_pi():
     model, _ = bumpy(triaxiality=1e-4, c33=1e-5, K=1e-7)
     equation = equation_of(model)
     theta, spin = np.random.default_rng(0).uniform([0, 1.8], [2 * np.pi, 1.81], (40, 2)).T.copy()
-    for table in (equation.map_table, equation.history_table):
+    for history in (False, True):
         ends, orbits = (theta.copy(), spin.copy()), np.full(40, 160)
-        assert equation.advance(*ends, orbits, table) == 0
+        tally = equation.advance(*ends, orbits, equation.route("auto", history))
+        assert tally.lanes == tally.adaptive == 0
         expected = poincare_map(model, theta, spin, orbits, "adaptive")
         assert np.abs(ends[1] - expected[1]).max() < 1e-12
     alone, shared = (poincare_map(model, theta, spin, 30_000, threads=n) for n in (1, 2))

@@ -1,0 +1,45 @@
+"""Chebyshev fits, and points to check them at.
+
+No BLAS is used: its rounding depends on its threads, and a fit's bits must not.
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ..arguments import Floats
+
+
+def chebyshev_nodes(size: int) -> Floats:
+    return np.cos(np.pi * (np.arange(size) + 0.5) / size)
+
+
+def chebyshev_series(values: np.ndarray) -> np.ndarray:
+    """Along the first axis, from the values at ``chebyshev_nodes``."""
+    return np.einsum("mi,i...->m...", _transform(len(values)), values)
+
+
+@cache
+def _transform(size: int) -> Floats:
+    turns = np.outer(np.arange(size), 2 * np.arange(size) + 1) % (4 * size)
+    matrix = np.cos(np.pi * turns / (2 * size)) * 2 / size
+    matrix[0] /= 2
+    return matrix
+
+
+@cache
+def monomials(size: int, derivative: int) -> Floats:
+    """[power, degree]: T_degree, or its derivative over the degree, in powers."""
+    matrix = np.zeros((size, size))
+    for degree in range(derivative, size):
+        powers = chebyshev.cheb2poly(chebyshev.Chebyshev.basis(degree).deriv(derivative).coef)
+        matrix[derivative : degree + 1, degree] = powers / (degree if derivative else 1)
+    return matrix
+
+
+def golden_lattice(low: float, high: float, size: int) -> tuple[Floats, Floats]:
+    """Angles spread round the circle, and spins that crowd toward both ends and include them."""
+    index = np.arange(size)
+    spin = low + (high - low) * (1 - np.cos(np.pi * index / (size - 1))) / 2
+    return 2 * np.pi * (index * (np.sqrt(5) - 1) / 2 % 1), spin
