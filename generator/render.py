@@ -42,6 +42,7 @@ def _write_core(folder: Path, module: str) -> Path:
     """The three ways across an orbit, and the Picard kernels."""
     prefactors = equation.prefactors()
     routines = [*equation.routines(), kepler.newton_step(), picard.swing_term()]
+    iterates = picard.routines()
     gauss, lobatto = quadrature.collocation(NODES, 30)
     context = {
         "parts": [Path(part).name for part in _CORE_PARTS],
@@ -55,9 +56,9 @@ def _write_core(folder: Path, module: str) -> Path:
             *routines,
             kepler.position(),
             picard.softening(),
-            *picard.routines(),
+            *iterates,
         ],
-        "iterates": picard.routines(),
+        "iterates": iterates,
         "rules": {"GAUSS": gauss, "LOBATTO": lobatto},
         "chebyshev": [
             [

@@ -9,6 +9,7 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import spinorbit
+from spinorbit import kernels
 from spinorbit.cli import main
 
 
@@ -31,6 +32,11 @@ def mercury():
 def hasty(mercury):
     """Mercury under a tide thirty times as strong, so that histories are short."""
     return mercury.replace(inertia_factor="0.0115")
+
+
+@pytest.fixture(params=kernels.core.instruction_sets())
+def instruction_set(request, monkeypatch):
+    monkeypatch.setenv("SPINORBIT_SIMD", request.param)
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from .. import kernels
 from ..arguments import Floats
 from ..dynamics.waves import Waves
+from ..kernels.routines import on_arrays
 
 
 class FastTerm:
@@ -20,6 +21,15 @@ class FastTerm:
     def __call__(self, phase: ArrayLike, tau: Floats) -> Floats:
         """[lead or gain, phase, tau]."""
         return self._at(phase, self._parts(tau))
+
+    def over(self, phase: ArrayLike, orbits: int, size: int) -> Floats:
+        """The same at ``size`` even steps over ``orbits`` in which every wave closes."""
+        parts = np.zeros((len(self._orders), 2, 2, size))
+        for part, m in zip(parts, self._orders, strict=True):
+            waves = self._waves.where(self._waves.orders == m)
+            sums = _transformed(waves.coefficients, waves.detunings, orbits, size)
+            part[0], part[1] = sums.real, -sums.imag
+        return self._at(phase, parts)
 
     def at_pericentre(self, phase: ArrayLike) -> Floats:
         """[lead or gain, phase]."""
@@ -57,3 +67,26 @@ def _integrated(coefficients: NDArray[np.complex128], detunings: Floats, tau: Fl
         if amplitudes.any():
             total += kernels.core.sum_periodic_terms(amplitudes.copy(), detunings, phase, tau)
     return total
+
+
+def _transformed(
+    coefficients: NDArray[np.complex128], detunings: Floats, orbits: int, size: int
+) -> NDArray[np.complex128]:
+    """The same integrals, before their real part is taken, at ``size`` even steps over ``orbits``
+    in which every wave closes."""
+    # Each is its coefficient times the integral of exp(-i detuning tau) at tau = 0, turning on.
+    cosine, sine = _unit_integrals(detunings)
+    bins = np.rint(detunings * orbits).astype(int) % size
+    spectrum = coefficients * (cosine + 1j * sine)
+    return np.fft.fft(
+        [
+            np.bincount(bins, row.real, size) + 1j * np.bincount(bins, row.imag, size)
+            for row in spectrum
+        ]
+    )
+
+
+def _unit_integrals(detunings: Floats) -> Floats:
+    """[real or imaginary part, second or first integral, wave]."""
+    term = on_arrays("periodic_term")
+    return np.array([term(-1.0, detunings, phase, 0.0) for phase in (np.pi / 4, 0.0)])

@@ -100,7 +100,8 @@ class Pendulum:
 
     def _smeared_tide(self, phase: Floats, x: Floats, samples: int) -> Floats:
         """At each row of ``x``, averaged over the fast term."""
-        gain = self.fast(phase, self.equation.anomalies(self.k, samples))[1]
+        size = len(self.equation.anomalies(self.k, samples))
+        gain = self.fast.over(phase, self.equation.period_of(self.k), size)[1]
         return np.array([self.equation.secular_along(self.k, phase, r[:, None] + gain) for r in x])
 
     def circulating(self, offset: float, side: int, phase: Floats) -> Floats:
@@ -196,7 +197,19 @@ class Pendulum:
         return balances
 
 
+def _not_clearly_swept(equation: Equation) -> list[Harmonic]:
+    """A high eccentricity has thousands of resonances, and the bare tide rules out most."""
+    harmonics, heights = [*equation.resonances], np.array([*equation.resonances.values()])
+    if equation.has_own_waves or not harmonics:
+        return harmonics
+    offsets = heights.sum() * np.geomspace(1e-9, 1, 10)  # no fast term swings the spin farther
+    spins = np.array([*map(spin_of, harmonics)])[:, None] + np.append(offsets, -offsets)
+    tides = equation.secular(spins)[0] / heights[:, None]
+    swept = (tides > 2).all(axis=1) | (tides < -2).all(axis=1)
+    return [k for k, is_swept in zip(harmonics, swept, strict=True) if not is_swept]
+
+
 def pendulums(equation: Equation) -> list[Pendulum]:
     """The resonances whose well survives the tide's tilt, slowest first."""
-    every = (Pendulum(equation, k) for k in equation.resonances)
+    every = (Pendulum(equation, k) for k in _not_clearly_swept(equation))
     return [pendulum for pendulum in every if abs(pendulum.tilt) < 1]

@@ -5,7 +5,7 @@ Both depend on a history's own state alone, so its bits do not depend on its com
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from threading import Event
 
 import numpy as np
@@ -14,9 +14,12 @@ from ..arguments import MAX_COUNT, Floats, Integers, positive
 from ..averaging.drift import gaps
 from ..averaging.fast_term import FastTerm
 from ..averaging.pendulum import Pendulum, is_crowded, pendulums
+from ..dynamics.cells import STRIDES
 from ..dynamics.equation import TWO_PI, Equation
+from ..dynamics.routes import Method, Tally
 from ..errors import InputError, warn
 from ..resonance import label
+from . import coasting
 
 NON_RESONANT = "non-resonant"
 UNDECIDED = "undecided"
@@ -40,6 +43,7 @@ STATE = np.dtype(
         ("looks", "i8"),  # how many in a row have found it there
         ("since", "i8"),  # the orbit of the first of them
         ("chunk", "i8"),  # orbits to the next
+        ("averaged", "i8"),  # orbits that were not computed one by one
     ]
 )
 
@@ -80,7 +84,7 @@ class Fate:
 
     def __init__(self, equation: Equation) -> None:
         self.equation = equation
-        wells = pendulums(equation) if equation.dissipates else []
+        wells = self._wells = pendulums(equation) if equation.dissipates else []
         sinks: list[_Trap | _Equilibrium] = [
             _Trap(well, well.trap_level) for well in wells if well.trap_level
         ]
@@ -96,6 +100,18 @@ class Fate:
         self.overlapping = is_crowded(equation)
         self._looks = _LOOKS_IF_OVERLAPPING if self.overlapping else 1
 
+    @cached_property
+    def _coasting(self) -> coasting.Coasting:
+        return coasting.Coasting(self.equation, self._wells, _ARRIVED)
+
+    def _coasts(self, method: Method) -> bool:
+        return method == "auto" and self.equation.dissipates
+
+    def averages(self, low: float, high: float, limit: int, method: Method) -> bool:
+        """Whether some start between these spins begins on the averaged equation."""
+        coasts = self._coasts(method)
+        return coasts and min(self._coasting.longest(low, high), limit) >= coasting.SHORTEST
+
     def check_validity(self) -> None:
         if self.overlapping and self.sinks:
             warn(
@@ -103,15 +119,18 @@ class Fate:
                 f"as captured once it is deep in one resonance at {self._looks} looks in a row"
             )
 
-    def limit(self, years: float | None, low: float, high: float) -> int:
-        """``years`` in orbits. The default is ten times a typical drift across these spins."""
+    def limit(self, years: float | None, low: float, high: float, method: Method = "auto") -> int:
+        """``years`` in orbits. The default is ten times a typical drift across these spins, or
+        longer if averaging needs it."""
         if years is not None:
             return min(math.ceil(positive("years", years) / self.equation.period), MAX_COUNT)
         if not self.equation.dissipates:
             raise InputError(f"{NO_DISSIPATION}: give years")
+        averaged = self._coasting.longest(low, high) if self._coasts(method) else 0
         low, high = min(low, 0.0), max(high, 2.0)
         rate = TWO_PI * np.median(np.abs(self.equation.secular(np.linspace(low, high, 1000))[0]))
-        return int(np.clip(10 * (high - low) / max(rate, 1e-30), *_DEFAULT_ORBITS))
+        usual = int(np.clip(10 * (high - low) / max(rate, 1e-30), *_DEFAULT_ORBITS))
+        return usual if 2 * averaged < usual else int(min(usual + averaged, MAX_COUNT))
 
     def orbits_ahead(self, spin: float) -> float:
         """A rough guess at the orbits to the next sink, for a progress bar."""
@@ -125,17 +144,31 @@ class Fate:
         self._look(states)
         return states
 
-    def advance(self, states: np.ndarray, limit: int, stop: Event | None = None) -> None:
-        """Run each history to its next look, in place."""
+    def advance(
+        self, states: np.ndarray, limit: int, method: Method = "auto", stop: Event | None = None
+    ) -> Tally:
+        """Run each history to its next look, in place. A named method computes every orbit."""
         # Lanes run as long a series as the longest among them, and series grow toward a kink.
         order = np.argsort(-np.abs(2 * states["spin"] - np.rint(2 * states["spin"])))
         states[:] = states[order]
         theta, spin = states["theta"].copy(), states["spin"].copy()
-        orbits = np.minimum(states["chunk"], limit - states["orbits"])
-        self.equation.advance(theta, spin, orbits, self.equation.route("auto", history=True), stop)
+        # A stride may overshoot, so the last few orbits before the limit go one by one.
+        left = limit - states["orbits"]
+        orbits = np.clip(left - STRIDES[0], 0, states["chunk"])
+        last = np.where(orbits == 0, np.minimum(left, states["chunk"]), 0)
+        if self._coasts(method):
+            jumped = self._coasting.jump(theta, spin, states["orbits"], limit)
+            orbits[jumped > 0] = 0
+            states["orbits"] += jumped
+            states["averaged"] += jumped
+        route = self.equation.route(method, history=True)
+        tally = self.equation.advance(theta, spin, orbits, route, stop)
+        if last.any():
+            tally += self.equation.advance(theta, spin, last, self.equation.route(method), stop)
         states["theta"], states["spin"] = theta, spin
-        states["orbits"] += orbits
+        states["orbits"] += orbits + last
         self._look(states)
+        return tally
 
     def is_over(self, states: np.ndarray, limit: int) -> np.ndarray:
         return (states["looks"] >= self._looks) | (states["orbits"] >= limit)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..arguments import MAX_SPIN, Floats, number
 from ..dynamics.equation import equation_of, wrapped
+from ..dynamics.routes import Method, Tally, method_of
 from ..model.model import Model
 from ..result import BULK, Progress, Result
 from .fate import NON_RESONANT, UNDECIDED, fate_of
@@ -20,6 +21,7 @@ class History(Result):
 
     ``time``, ``theta`` and ``spin`` sample the history at pericentres, and are its columns
     as an array. ``resonance`` and ``capture_time`` are None unless it was captured.
+    ``averaged_years`` of the ``years`` were crossed on the averaged equation, and lost the phase.
     """
 
     model: Model
@@ -32,6 +34,7 @@ class History(Result):
     time: Floats = field(metadata=BULK)
     theta: Floats = field(metadata=BULK)
     spin: Floats = field(metadata=BULK)
+    averaged_years: float = 0.0
 
     def _columns(self) -> list[ArrayLike]:
         return [self.time, self.theta, self.spin]
@@ -43,21 +46,25 @@ def evolve(
     spin: float,
     years: float | None = None,
     progress: Progress | None = None,
+    *,
+    method: Method = "auto",
 ) -> History:
-    """Follow one start, orbit by orbit, until it settles or ``years`` have passed.
+    """Follow one start until it settles or ``years`` have passed.
 
     It is captured once its pendulum energy is below a level that the tide can only lower.
     The same start in a direct survey has the same history, bit for bit.
+    ``method`` is as for ``poincare_map``. ``"auto"`` also averages over long stretches far beyond
+    the last resonance, or for a body with no figure; the others compute every orbit.
     """
     theta, spin = float(wrapped(number("theta", theta))), number("spin", spin, MAX_SPIN)
-    equation = equation_of(model)
+    method, equation, tally = method_of(method), equation_of(model), Tally()
     fate = fate_of(equation)
-    limit = fate.limit(years, spin, spin)
+    limit = fate.limit(years, spin, spin, method)
     fate.check_validity()
     states = fate.start(np.zeros(1, np.int64), np.array([theta]), np.array([spin]))
     samples, spacing = [(0, theta, spin)], 0
     while not fate.is_over(states, limit)[0]:
-        fate.advance(states, limit)
+        tally += fate.advance(states, limit, method)
         latest = states[["orbits", "theta", "spin"]][0].item()
         if len(samples) > 1 and samples[-1][0] - samples[-2][0] < spacing:
             samples.pop()
@@ -67,6 +74,7 @@ def evolve(
         if progress:
             expected = min(latest[0] + fate.orbits_ahead(latest[2]), max(limit, latest[0]))
             progress(latest[0] * equation.period, expected * equation.period)
+    tally.check(method)
     outcome, time = fate.outcome(states[0])
     captured = outcome not in (NON_RESONANT, UNDECIDED)
     orbits, angles, spins = np.array(samples, float).T
@@ -81,4 +89,5 @@ def evolve(
         time=orbits * equation.period,
         theta=angles,
         spin=spins,
+        averaged_years=float(states["averaged"][0] * equation.period),
     )

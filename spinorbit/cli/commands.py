@@ -53,7 +53,9 @@ def _orbits(args: Namespace) -> Result:
 
 def _evolve(args: Namespace) -> Result:
     with progress_bar("yr", scaled=True) as progress:
-        return spinorbit.evolve(_model(args), args.theta, args.spin, args.years, progress)
+        return spinorbit.evolve(
+            _model(args), args.theta, args.spin, args.years, progress, method=args.method
+        )
 
 
 def _approximate(args: Namespace) -> Result | Message:
@@ -77,9 +79,9 @@ def _bifurcation(args: Namespace) -> Result:
 def _capture(args: Namespace) -> Result:
     names = "samples", "seed", "years", "out", "scheduler"
     direct = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
-    if args.method == "direct":
+    if args.method != "theory":
         if args.sweep:
-            raise InputError("--sweep uses the theory, so leave out --method direct")
+            raise InputError(f"--sweep uses the theory, so leave out --method {args.method}")
         with progress_bar("history") as progress:
             return spinorbit.capture_survey(
                 _model(args),
@@ -87,6 +89,7 @@ def _capture(args: Namespace) -> Result:
                 args.strips,
                 threads=args.threads,
                 progress=progress,
+                method="auto" if args.method == "direct" else args.method,
                 **direct,
             )
     if direct:

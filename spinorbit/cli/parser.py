@@ -10,6 +10,7 @@ _EPILOGUE = """\
 MODEL is a preset (see `spinorbit preset`) or a TOML file. Angles are in radians, spins in units
 of the mean motion, times in years. Exit status: 0 done, 1 a computation or check failed,
 2 bad input."""
+_SOLVERS = "adaptive", "tabulated", "lanes"
 
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
@@ -67,6 +68,12 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("--theta", type=float, required=True, metavar="X", help="at pericentre")
     sub.add_argument("--spin", type=float, required=True, metavar="W", help="at pericentre")
     sub.add_argument("--years", type=float, metavar="T", help="stop here if it is still free")
+    sub.add_argument(
+        "--method",
+        choices=("auto", *_SOLVERS),
+        default="auto",
+        help="any but auto computes every orbit",
+    )
 
     sub = command("approximate", "a Picard iterate, beside the numerical solution")
     resonance(sub)
@@ -106,7 +113,12 @@ def _parser() -> argparse.ArgumentParser:
     sub = command("capture", "where starts end up", threads=True)
     sub.add_argument("--spin-range", type=float, nargs=2, required=True, metavar=("LO", "HI"))
     sub.add_argument("--strips", type=int, default=1, metavar="K", help="split the range (1)")
-    sub.add_argument("--method", choices=("theory", "direct"), default="theory", help="(theory)")
+    sub.add_argument(
+        "--method",
+        choices=("theory", "direct", "auto", *_SOLVERS),
+        default="theory",
+        help="(theory); the rest run histories, direct or auto by the fastest solver",
+    )
     sub.add_argument(
         "--sweep", nargs=3, metavar=("KEY", "LO", "HI"), help="theory: the odds against a model key"
     )

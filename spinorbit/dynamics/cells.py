@@ -23,18 +23,21 @@ if TYPE_CHECKING:
 TOLERANCE = np.array([1e-13, 1e-14])
 NARROWEST = 2.0**-13
 
-_STRIDES = 16, 4
+STRIDES = 64, 32, 16, 8, 4
 _MAP_DENSITY, _HISTORY_DENSITY = 32, 256
 _NARROWEST_STRIDE = 2.0**-9
 _SAMPLING_TOLERANCE = 2e-17
 _ROWS, _TERMS = 14, 12  # the kernel refuses any other shape
 _ANGLES = 2 * _ROWS + 4
 _CHECKS = 24
+_LONG_CHECKS = 4  # of a stride by the integrator; the cells that it is composed of take the rest
 # A fit takes about this many orbits of the integrator, so a shorter stay in a cell cannot repay it.
 _COST = _ANGLES * _TERMS + _CHECKS
 # Where the waves turn their own angles farther than this in an orbit, a series is too long to fit,
 # or to beat the lanes.
 _WEAK = 0.2
+
+Sampler = Callable[[Floats, Floats], Floats]
 
 
 @dataclass(frozen=True)
@@ -50,13 +53,14 @@ class Fitter:
     waves: Callable[[float], Waves]
     stay: Callable[[float, float], float]
     _made: dict[tuple[float, float], "Interval"] = dataclasses.field(default_factory=dict)
+    _paying: dict[tuple[float, float], bool] = dataclasses.field(default_factory=dict)
 
     def map_table(self, thrifty: bool) -> "Partition":
         """Cells of one orbit that do not overlap: a step depends on the present state alone."""
         return kernels.core.Partition(partial(self._map_cell, thrifty), _MAP_DENSITY)
 
     def history_table(self, thrifty: bool) -> "Partition":
-        """Cells for long histories, each step of which is the map composed up to 16 times.
+        """Cells for long histories, each step of which is the map composed up to 64 times.
 
         Far from a kink that map is as smooth as one orbit's, and its series little longer.
         Nothing is averaged, and the tolerance for each orbit is the same. The cells overlap by
@@ -77,8 +81,10 @@ class Fitter:
         return self._made[low, high]
 
     def _pays(self, low: float, high: float) -> bool:
-        is_weak = self.waves((low + high) / 2).lead_in_an_orbit < _WEAK
-        return is_weak and self.stay(low, high) > _COST
+        if (low, high) not in self._paying:
+            is_weak = self.waves((low + high) / 2).lead_in_an_orbit < _WEAK
+            self._paying[low, high] = is_weak and self.stay(low, high) > _COST
+        return self._paying[low, high]
 
     def _history_cell(
         self, thrifty: bool, low: float, high: float, stop: Event | None
@@ -98,7 +104,7 @@ class Fitter:
         margin = np.ceil(min(1.2 * swing, (high - low) / 2) * 2**20) / 2**20
         (ends,) = on_arrays("kink_harmonic")(np.array([low - margin, high + margin]))
         touches_kink = np.ptp(np.floor(ends)) > 0
-        for stride in () if touches_kink else _STRIDES:
+        for stride in () if touches_kink else STRIDES:
             sample = partial(self._composed, stride, stop)
             if cell := self._fit(sample, low - margin, high + margin, stride, stop)[0]:
                 return cell
@@ -117,7 +123,7 @@ class Fitter:
 
     def _fit(
         self,
-        sample: Callable[[Floats, Floats], Floats],
+        sample: Sampler,
         low: float,
         high: float,
         stride: int,
@@ -157,7 +163,10 @@ class Fitter:
                 coefficients[0, 0, 0] += _free_turn(centre, stride)
                 coefficients[0, 1, 0] += 2 * np.pi * stride * radius
                 cell = kernels.core.Cell(low, high, coefficients, stride, self.symmetry)
-                if _holds(cell, self.field, low, high, stride, stop):
+                checks = [(sample, _CHECKS)]
+                if stride > 1:
+                    checks.append((partial(_integrated, self.field, stride, stop), _LONG_CHECKS))
+                if all(_holds(cell, by, low, high, stride, size) for by, size in checks):
                     return cell, True
         except kernels.core.Failure:
             return None, False
@@ -203,12 +212,10 @@ def _coefficients(series: np.ndarray, negligible: Floats, stride: int) -> Floats
     return np.ascontiguousarray(np.concatenate(parts, axis=2))
 
 
-def _holds(
-    cell: "Cell", field: "Field", low: float, high: float, stride: int, stop: Event | None
-) -> bool:
-    """Compare with the adaptive integrator at both ends of the cell and on a golden lattice."""
-    theta, spin = golden_lattice(low, high, _CHECKS)
-    lead, gain = _integrated(field, stride, stop, theta, spin).T
+def _holds(cell: "Cell", sample: Sampler, low: float, high: float, stride: int, size: int) -> bool:
+    """At both ends of the cell and on a golden lattice."""
+    theta, spin = golden_lattice(low, high, size)
+    lead, gain = sample(theta, spin).T
     expected = theta + _free_turn(spin, stride) + lead, spin + gain
     cell.step(theta, spin)
     allowed = stride * TOLERANCE

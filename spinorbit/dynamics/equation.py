@@ -133,6 +133,11 @@ class Equation:
         return bool(self.own and self.own.oscillates)
 
     @property
+    def has_waves(self) -> bool:
+        """Whether any torque depends on an angle."""
+        return bool(len(self._triaxial[0])) or self.has_own_waves
+
+    @property
     def reach(self) -> float:
         """The largest |spin| at which it may be averaged."""
         return self.own.reach if self.own else MAX_SPIN

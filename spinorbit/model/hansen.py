@@ -98,7 +98,8 @@ def _transformed(eccentricity: Fraction) -> dict[int, float]:
     if not np.abs(step).max() < 1e-11:
         return {}
     sine, cosine = sine + step * cosine, cosine - step * sine
-    k, found = np.arange(min(size // 2, MAX_HARMONIC + 1)), {}
+    k = np.arange(min(size // 2, MAX_HARMONIC + 1))
+    found: dict[int, float] = {}
     for side in (1, -1):
         values = (cosine - e + side * 1j * np.sqrt(1 - e * e) * sine) ** 2 / (1 - e * cosine) ** 5
         lifted = np.fft.hfft(values, size, norm="forward")[k]

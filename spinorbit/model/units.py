@@ -31,6 +31,11 @@ COMMON = {
     "day": (Fraction(86400), 0, 0, 0, 1, 0),
     "yr": (Fraction(1), 0, 0, 0, 0, 1),
     "rad/yr": (Fraction(1), 0, 0, 0, 0, -1),
+    "au": (Fraction(149597870700), 0, 0, 1, 0, 0),
+    "R_jup": (Fraction(71492000), 0, 0, 1, 0, 0),
+    "M_jup": (Fraction("1.2668653e17") / Fraction("6.67430e-11"), 0, 1, 0, 0, 0),
+    "M_sun": (Fraction("1.3271244e20") / Fraction("6.67430e-11"), 0, 1, 0, 0, 0),
+    "Pa s": (Fraction(1), 0, 1, -1, -1, 0),
     "GPa": (Fraction(10**9), 0, 1, -1, -2, 0),
     "m^3 / (kg s^2)": (Fraction(1), 0, -1, 3, -2, 0),
 }

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arguments import Floats
 from ..averaging.first_iterate import first_iterate
-from ..averaging.pendulum import Pendulum, is_crowded
+from ..averaging.pendulum import OVERLAPPING, Pendulum
 from ..dynamics.equation import ROUNDING, TWO_PI, Equation, wrapped
 from ..errors import ComputationError
 from ..resonance import Harmonic, spin_of
@@ -94,7 +94,8 @@ def refine(equation: Equation, k: Harmonic, theta: float, spin: float) -> FixedP
 
 def fixed_points(equation: Equation, k: Harmonic) -> list[FixedPoint]:
     """One point of each orbit, centres first. The first Picard iterate gives the guesses."""
-    pendulum, crowded = Pendulum(equation, k), is_crowded(equation)
+    pendulum = Pendulum(equation, k)
+    crowded = k not in equation.resonances or pendulum.overlap > OVERLAPPING
     if not crowded and _swept_away(pendulum):
         return []
     guesses = (first_iterate(pendulum, centre) for centre in (True, False))

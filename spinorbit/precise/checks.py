@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arguments import Floats
 from ..dynamics.equation import TWO_PI, equation_of
-from ..dynamics.period_map import poincare_jacobian, poincare_map
+from ..dynamics.period_map import poincare_jacobian
 from ..model.constants import constants_of
 from ..model.model import Model
 from .arithmetic import arithmetic
@@ -104,14 +104,23 @@ def check_period_map(model: Model, workers: int | None) -> list[Check]:
     # A strongly stretching orbit magnifies the rounding of its own first steps.
     stretch = np.maximum(np.abs(jacobian).max(axis=(1, 2)) / (2 * TWO_PI), 1)
     checks = []
-    for method in ("adaptive", "tabulated"):
-        ends = poincare_map(
-            model, theta, spin, method="auto" if method == "tabulated" else "adaptive"
-        )
+    equation = equation_of(model)
+    for method in ("adaptive", "tabulated", "lanes"):
+        # A method is judged by the orbits that it takes itself, and has no row if there are none.
+        ends, route = np.array([theta, spin]), equation.route(method)
+        tallies = [
+            equation.advance(*ends[:, i : i + 1], np.ones(1, np.int64), route)
+            for i in range(len(spin))
+        ]
+        own = np.array([method == "adaptive" or not tally.adaptive for tally in tallies])
         turned = (ends[0] - exact[:, 0] + math.pi) % TWO_PI - math.pi
-        checks.append(check(f"{method} map, theta", turned / stretch, 1e-12))
-        checks.append(check(f"{method} map, spin", (ends[1] - exact[:, 1]) / stretch, 1e-13))
-    errors = np.abs(poincare_jacobian(model, theta, spin) - jacobian).max(axis=(1, 2))
+        if own.any():
+            checks.append(check(f"{method} map, theta", (turned / stretch)[own], 1e-12))
+            checks.append(
+                check(f"{method} map, spin", ((ends[1] - exact[:, 1]) / stretch)[own], 1e-13)
+            )
+    found = [poincare_jacobian(model, theta, spin, method=each) for each in ("adaptive", "lanes")]
+    errors = np.abs(found - jacobian).max(axis=(0, 2, 3))
     return [*checks, check("Jacobian", errors / stretch, 1e-8)]
 
 

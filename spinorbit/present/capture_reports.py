@@ -92,6 +92,8 @@ def _(result: Survey) -> Report:
         )
         for name in ordered({*result.counts, *(name for name in theory if theory[name] > 5e-5)})
     ]
+    if result.averaged:
+        notes.append("Spins at which no resonance is near were crossed on the averaged equation.")
     if undecided := result.counts.get("undecided"):
         notes.append(
             f"{undecided} histories were still free at the limit of {result.years:.3g} yr."

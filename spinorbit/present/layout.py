@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from html import escape
 
+MOST_ROWS = 30  # of a table that only supports the result
 Row = Sequence[str]
 
 

@@ -2,15 +2,16 @@
 
 import importlib
 from functools import singledispatch
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from ..averaging.summary import Summary
 from ..capture.history import History
 from ..dynamics.building import Build
 from ..dynamics.trajectory import Trajectory
 from ..orbits.periodic import PeriodicOrbit, PeriodicOrbits
+from ..resonance import harmonic_of
 from ..result import Result
-from .layout import Report, Table, facts, figure, right_decimals
+from .layout import MOST_ROWS, Report, Table, facts, figure, right_decimals
 
 
 def report(result: Result) -> Report:
@@ -42,7 +43,12 @@ def _(result: Summary) -> Report:
     )
     read = [(p.key, p.stated, figure(p.value, 12, p.unit)) for p in result.parameters]
     torque = "secular" if result.torques else "tidal"
-    hansen = [(str(k), f"{value:.12e}") for k, value in result.hansen.items()]
+    harmonics, caption = [*result.hansen], "Hansen coefficients"
+    if len(harmonics) > MOST_ROWS:
+        largest = max(harmonics, key=lambda k: abs(result.hansen[k]))
+        caption += f": the ends and the largest, of the {len(harmonics)} that --json lists"
+        harmonics = sorted({harmonics[0], largest, harmonics[-1]})
+    hansen = [(str(k), f"{result.hansen[k]:.12e}") for k in harmonics]
     zeros = [(f"{z.spin:.9f}", "stable" if z.stable else "unstable") for z in result.torque_zeros]
     return Report(
         f"{result.model.name}, with the {result.law} law",
@@ -50,7 +56,7 @@ def _(result: Summary) -> Report:
             Table((), [(line,) for line in result.equation]),
             Table(("key", "stated", "read as"), read, "Parameters"),
             constants,
-            Table(("k", "A_k"), hansen, "Hansen coefficients"),
+            Table(("k", "A_k"), hansen, caption),
             Table(
                 ("spin", f"under the {torque} torque alone"), zeros, f"Zeros of the {torque} torque"
             ),
@@ -65,7 +71,7 @@ def _(result: PeriodicOrbits) -> Report:
     reasons: dict[str, list[str]] = {}
     for resonance, reason in result.absent.items():
         reasons.setdefault(reason, []).append(resonance)
-    notes = [f"No orbit at {', '.join(names)}: {reason}." for reason, names in reasons.items()]
+    notes = [f"No orbit at {_spans(names)}: {reason}." for reason, names in reasons.items()]
     header += ["error"] if result.digits else []
     if any(orbit.period > 1 for orbit in result):
         header.append("period")
@@ -73,6 +79,15 @@ def _(result: PeriodicOrbits) -> Report:
     return Report(
         f"Periodic orbits of {result.model.name}, at pericentre", [Table(header, rows)], notes
     )
+
+
+def _spans(names: list[str]) -> str:
+    """A long list of resonances, with each run of neighbours as its ends."""
+    if len(names) <= MOST_ROWS:
+        return ", ".join(names)
+    runs = groupby(enumerate(names), lambda pair: harmonic_of(pair[1]) - pair[0])
+    ends = ([name for _, name in run] for _, run in runs)
+    return ", ".join(f"{run[0]} to {run[-1]}" if run[1:] else run[0] for run in ends)
 
 
 def _orbit_row(orbit: PeriodicOrbit, digits: int | None) -> list[str]:
@@ -107,7 +122,12 @@ def _(result: History) -> Report:
         ("start", f"theta = {result.theta[0]:.6f}, spin = {result.spin[0]:.6f}"),
         ("final spin", f"{result.final_spin:.4f}"),
     )
-    return Report(f"{result.model.name}: {verdict}", [states])
+    averaged = (
+        f"{result.averaged_years:.4g} yr of it, with no resonance near, were crossed on the "
+        "averaged equation. Name a method to compute every orbit."
+    )
+    notes = [averaged] if result.averaged_years else []
+    return Report(f"{result.model.name}: {verdict}", [states], notes)
 
 
 @compose.register

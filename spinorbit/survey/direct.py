@@ -1,4 +1,4 @@
-"""Where starts end up, by following every orbit of every history."""
+"""Where starts end up, by following every history."""
 
 import math
 import os
@@ -19,6 +19,7 @@ from ..arguments import count
 from ..capture.fate import fate_of
 from ..capture.theory import Shares, capture_odds, ordered, strip_edges
 from ..dynamics.equation import equation_of
+from ..dynamics.routes import Method, method_of
 from ..dynamics.threads import thread_count
 from ..errors import InputError, ValidityWarning, warn
 from ..model.constants import constants_of
@@ -40,7 +41,8 @@ class Survey(Result):
     """Counts and shares of each outcome, with 95% Wilson ``intervals``.
 
     ``histories`` is a structured array with the columns of the results file. As a plain
-    array: a row for each strip, and the count of each outcome in ``counts``.
+    array: a row for each strip, and the count of each outcome in ``counts``. ``averaged`` says
+    whether some histories began on the averaged equation.
     """
 
     model: Model
@@ -55,6 +57,7 @@ class Survey(Result):
     strip_counts: tuple[dict[str, int], ...]
     strips: tuple[Shares, ...]
     histories: np.ndarray = field(metadata=BULK)
+    averaged: bool = False
 
     def _columns(self) -> list[ArrayLike]:
         return [[strip[name] for strip in self.strip_counts] for name in self.counts]
@@ -83,6 +86,7 @@ def capture_survey(
     out: str | os.PathLike[str] | None = None,
     scheduler: Any = None,
     progress: Progress | None = None,
+    method: Method = "auto",
 ) -> Survey:
     """Follow ``samples`` seeded starts, uniform on [0, pi) x (low, high], to their ends.
 
@@ -90,12 +94,20 @@ def capture_survey(
     A history still free after ``years`` is undecided. ``out`` is a CSV file that gets each
     result as it comes; the same call resumes it, and more ``samples`` extend it. ``scheduler``
     is a Dask address or ``Client``. The histories do not depend on any of these three.
+    ``method`` is as for ``evolve``.
     """
     edges = strip_edges(spin_range, strips)
     samples, workers = count("samples", samples, 1, MAX_SAMPLES), thread_count(threads)
     fate = fate_of(equation_of(model))
-    ends = edges[0], edges[-1]
-    plan = Plan(model, ends, count("seed", seed, 0, 2**128), fate.limit(years, *ends))
+    ends, method = (edges[0], edges[-1]), method_of(method)
+    limit = fate.limit(years, *ends, method)
+    # A survey that was begun with the default limit for computing every orbit keeps that.
+    if (unaveraged := fate.limit(years, *ends, "adaptive")) != limit and out is not None:
+        path = Path(out).expanduser()
+        stored = store.read(path) if path.is_file() else None
+        limit = unaveraged if stored and stored.plan.limit == unaveraged else limit
+    seed = count("seed", seed, 0, 2**128)
+    plan = Plan(model, ends, seed, limit, method, fate.averages(*ends, limit, method))
     fate.check_validity()
     rows: dict[int, Row] = {}
     append = None
@@ -164,7 +176,7 @@ def _summary(plan: Plan, edges: tuple[float, ...], rows: list[Row]) -> Survey:
     strip_counts = tuple(tally(histories["outcome"][strip == i]) for i in range(len(edges) - 1))
     return Survey(
         plan.model,
-        "direct",
+        "direct" if plan.method == "auto" else plan.method,
         len(rows),
         plan.seed,
         plan.limit * (math.tau / float(constants_of(plan.model).mean_motion)),
@@ -175,4 +187,5 @@ def _summary(plan: Plan, edges: tuple[float, ...], rows: list[Row]) -> Survey:
         strip_counts,
         tuple(map(shares, strip_counts)),
         histories,
+        plan.averaged,
     )

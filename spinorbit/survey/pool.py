@@ -11,6 +11,7 @@ import numpy as np
 from ..arguments import Floats, Integers
 from ..capture.fate import fate_of
 from ..dynamics.equation import equation_of
+from ..dynamics.routes import Method, Tally
 from ..dynamics.threads import run_all
 from ..model.model import Model
 
@@ -35,12 +36,15 @@ Sink = Callable[[list[Row]], None]
 
 @dataclass(frozen=True)
 class Plan:
-    """All that decides a survey's histories. ``limit`` is in orbits."""
+    """All that decides a survey's histories. ``limit`` is in orbits. ``averaged`` says whether
+    some of them begin on the averaged equation."""
 
     model: Model
     spin_range: tuple[float, float]
     seed: int
     limit: int
+    method: Method = "auto"
+    averaged: bool = False
 
     def starts(self, samples: Integers) -> tuple[Floats, Floats]:
         """Uniform on one period of theta and on (low, high]. A sample's start does not depend on
@@ -49,9 +53,8 @@ class Plan:
         raw = np.random.PCG64(self.seed).advance(2 * first).random_raw(2 * (last + 1 - first))
         uniform = (raw.reshape(-1, 2)[samples - first] >> np.uint64(11)) * 2.0**-53
         low, high = self.spin_range
-        return equation_of(self.model).theta_period * uniform[:, 0], high - (high - low) * uniform[
-            :, 1
-        ]
+        period = equation_of(self.model).theta_period
+        return period * uniform[:, 0], high - (high - low) * uniform[:, 1]
 
 
 def run_on_threads(plan: Plan, samples: list[int], threads: int, sink: Sink) -> None:
@@ -85,14 +88,16 @@ def _finished(
     fate = fate_of(equation_of(plan.model))
     states = fate.start(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
     starts: dict[int, tuple[float, float]] = {}
+    tally = Tally()
     while not stop.is_set():
         if fresh := take(size - len(states)):
             theta, spin = plan.starts(np.array(fresh))
             starts.update(zip(fresh, zip(theta.tolist(), spin.tolist(), strict=True), strict=True))
             states = np.concatenate([states, fate.start(np.array(fresh), theta, spin)])
         elif len(states):
-            fate.advance(states, plan.limit, stop)
+            tally += fate.advance(states, plan.limit, plan.method, stop)
         else:
+            tally.check(plan.method)
             return
         over = fate.is_over(states, plan.limit)
         rows = []

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..dynamics.routes import instruction_set
+from ..dynamics.routes import instruction_set, method_of
 from ..errors import ComputationError, InputError, warn
 from ..generator.fingerprint import fingerprint
 from ..model.files import from_text
@@ -131,6 +131,8 @@ def _record(plan: Plan) -> dict[str, Any]:
         "spin_range": plan.spin_range,
         "seed": plan.seed,
         "orbit_limit": plan.limit,
+        "method": plan.method,
+        "averaged": plan.averaged,
         "versions": _versions(),
         "model": plan.model.to_toml(),
     }
@@ -146,7 +148,9 @@ def _header(path: Path, line: str) -> tuple[Plan, dict[str, str]]:
             )
         low, high = map(float, record["spin_range"])
         model = from_text(record["model"], "model")
-        plan = Plan(model, (low, high), int(record["seed"]), int(record["orbit_limit"]))
+        seed, limit = int(record["seed"]), int(record["orbit_limit"])
+        method, averaged = method_of(record.get("method", "auto")), bool(record.get("averaged"))
+        plan = Plan(model, (low, high), seed, limit, method, averaged)
         return plan, dict(record["versions"])
     except InputError:
         raise
@@ -160,6 +164,7 @@ def _require_same(path: Path, stored: Stored, plan: Plan) -> None:
         f"spin range, {stored.plan.spin_range}": stored.plan.spin_range != plan.spin_range,
         f"seed, {stored.plan.seed}": stored.plan.seed != plan.seed,
         f"time limit, {stored.plan.limit} orbits": stored.plan.limit != plan.limit,
+        f"method, {stored.plan.method}": stored.plan.method != plan.method,
     }
     for name, differs in differences.items():
         if differs:

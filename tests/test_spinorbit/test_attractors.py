@@ -156,6 +156,6 @@ def test_changed_models_against_a_long_integration(mercury, changes):
     for factor, grows in ((0.9, False), (1.1, True)):
         equation = equation_of(model).scaled(3, forcing=factor * hopf)
         theta, _ = equation.follow(
-            centre.theta, 1.5 + hopf * (centre.spin - 1.5), np.array([3000, *[1] * 300]), False
+            centre.theta, 1.5 + hopf * (centre.spin - 1.5), np.array([3000, *[1] * 300]), "adaptive"
         )
         assert (np.ptp(np.unwrap(theta, period=np.pi)) > 1e-6) == grows

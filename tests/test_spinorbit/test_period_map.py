@@ -12,11 +12,6 @@ from spinorbit import InputError, kernels, poincare_jacobian, poincare_map
 from spinorbit.dynamics.equation import equation_of
 
 
-@pytest.fixture(params=kernels.core.instruction_sets())
-def instruction_set(request, monkeypatch):
-    monkeypatch.setenv("SPINORBIT_SIMD", request.param)
-
-
 def starts(size, low=1.6, high=1.9):
     return np.random.default_rng(size).uniform([0, low], [2 * np.pi, high], (size, 2)).T.copy()
 
@@ -62,14 +57,14 @@ def test_the_table_does_the_work_away_from_a_kink(mercury):
 def test_long_strides_follow_the_same_trajectory(mercury, instruction_set):
     equation = equation_of(mercury)
     theta, spin = starts(24, 1.51, 1.6)
-    for count, allowed in ((16, 16e-14), (1001, 1e-9)):
+    for count, allowed in ((64, 64e-14), (1001, 1e-9)):
         ends, orbits = (theta.copy(), spin.copy()), np.full(24, count)
         equation.advance(*ends, orbits, equation.route("auto", history=True))
-        assert count <= orbits.min() <= orbits.max() < count + 16
+        assert count <= orbits.min() <= orbits.max() < count + 64
         expected = poincare_map(mercury, theta, spin, orbits, "adaptive")
         assert np.abs(ends[1] - expected[1]).max() < allowed
         assert angle_between(ends[0], expected[0]).max() < 100 * allowed
-    assert (orbits == 1008).sum() > 12
+    assert (orbits >= 1008).sum() > 12
 
 
 def test_bits_do_not_depend_on_company_threads_or_restarts(mercury, instruction_set):
@@ -188,6 +183,7 @@ def test_bad_arguments(mercury, arguments, complaint):
         "s.poincare_map(m, 0, [1.7] * 64, 10**15, threads=2)",
         "s.poincare_map(m, 0, [1.5] * 2, 10**15, 'adaptive', threads=2)",
         "s.poincare_map(m, 0, [i / 32 for i in range(-8000, 8000)], 100, threads=2)",
+        "s.poincare_map(m.replace(triaxiality=0.3), 0, [1.5] * 300, 10**15, 'lanes', threads=2)",
         "s.periodic_orbits(m, digits=100, threads=2)",
     ],
 )
