@@ -18,8 +18,8 @@ def extension(source: Path) -> Extension:
     return Extension(
         f"spinorbit.kernels.{source.stem}",
         [str(source)],
-        extra_compile_args=list(compiler.FLAGS),
-        extra_link_args=list(compiler.FLAGS),
+        extra_compile_args=compiler.flags(compiler.command()),
+        extra_link_args=compiler.flags(compiler.command()),
         libraries=["m"],
     )
 

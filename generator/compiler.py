@@ -12,24 +12,34 @@ from .errors import BuildError
 FLAGS = (
     *("-O3", "-g0", "-fno-wrapv"),
     # Undo a -ffast-math in CFLAGS: its start-up code flushes subnormals in the whole process.
-    *("-fno-fast-math", "-fno-unsafe-math-optimizations"),
+    "-fno-fast-math",
     # Only code that asks for it fuses a multiplication with an addition.
     "-ffp-contract=off",
-    # Let loops with square roots and selections become vector code, and keep GCC from
-    # unrolling the loops over the nodes before it has vectorised them, but not after.
-    *("-fno-math-errno", "-fno-trapping-math", "--param=max-completely-peel-times=8"),
-    "--param=max-completely-peeled-insns=500",
-    # Clang has no such parameters, and takes two of the flags above for a contradiction.
-    *("-Wno-unused-command-line-argument", "-Wno-unknown-warning-option"),
-    *("-Wno-overriding-t-option", "-Wno-overriding-option"),
+    # Let loops with square roots and selections become vector code.
+    *("-fno-math-errno", "-fno-trapping-math"),
+)
+_GCC_FLAGS = (
+    "-fno-unsafe-math-optimizations",
+    # Do not unroll the loops over the nodes before they are vectorised, but do afterwards.
+    *("--param=max-completely-peel-times=8", "--param=max-completely-peeled-insns=500"),
 )
 SUFFIX = str(sysconfig.get_config_var("EXT_SUFFIX"))
 
 
 def command() -> list[str]:
-    """The compiler and its flags, from ``CC`` and ``CFLAGS`` or as Python was built."""
+    """The compiler and the user's flags, from ``CC`` and ``CFLAGS`` or as Python was built."""
     compiler = os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc"
-    return [*shlex.split(compiler), *shlex.split(os.environ.get("CFLAGS", "")), *FLAGS]
+    return [*shlex.split(compiler), *shlex.split(os.environ.get("CFLAGS", ""))]
+
+
+def flags(compiler: list[str]) -> list[str]:
+    """The flags to add. A Mac's ``gcc`` is clang, so the compiler is asked what it is."""
+    try:
+        arguments = [*compiler, "--version"]
+        version = subprocess.run(arguments, stdin=subprocess.DEVNULL, capture_output=True).stdout
+    except OSError:  # the build reports that
+        version = b""
+    return [*(() if b"clang" in version else _GCC_FLAGS), *FLAGS]
 
 
 def compile_module(source: Path) -> Path:
@@ -40,6 +50,7 @@ def compile_module(source: Path) -> Path:
         "Cython": [sys.executable, "-m", "cython", source.name],
         "the C compiler": [
             *command(),
+            *flags(command()),
             *("-Wall", "-shared", "-fPIC", *darwin, f"-I{sysconfig.get_path('include')}"),
             *(c_file.name, "-o", binary.name, "-lm"),
         ],

@@ -50,6 +50,8 @@ def _(result: Summary) -> Report:
         harmonics = sorted({harmonics[0], largest, harmonics[-1]})
     hansen = [(str(k), f"{result.hansen[k]:.12e}") for k in harmonics]
     zeros = [(f"{z.spin:.9f}", "stable" if z.stable else "unstable") for z in result.torque_zeros]
+    if len(zeros) > MOST_ROWS:
+        zeros[2:-2] = [("...", f"{len(zeros) - 4} more, which --json lists")]
     return Report(
         f"{result.model.name}, with the {result.law} law",
         [

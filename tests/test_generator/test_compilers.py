@@ -24,7 +24,7 @@ def assembly(command, source):
     include = f"-I{sysconfig.get_path('include')}"
     arguments = [
         *command,
-        *compiler.FLAGS,
+        *compiler.flags(command),
         "-Wall",
         include,
         "-S",

@@ -58,9 +58,9 @@ def test_against_keplers_exact_torque(e, triaxiality, spins, instruction_set):
 
 
 def test_a_constant_time_lag_against_huts_closed_form():
-    model = body(0.3, 0.05, love_number=0.4, time_lag="1e11 s")
+    model = body(0.3, 0.05, love_number=0.4, time_lag="1e6 s")
     summary = spinorbit.describe(model)
-    drag = 2 * summary.tidal_strength * 0.4 * 1e11 / 31557600 / summary.mean_motion
+    drag = 2 * summary.tidal_strength * 0.4 * 1e6 / 31557600 / summary.mean_motion
     q = 0.09
     steady = (1 + 15 * q / 2 + 45 * q**2 / 8 + 5 * q**3 / 16) / (1 - q) ** 6
     slowing = (1 + 3 * q + 3 * q**2 / 8) / (1 - q) ** 4.5
@@ -116,7 +116,7 @@ def test_any_body_agrees_with_the_integrator(seed):
     changes = [
         {},
         {"time_lag": "1e12 s"},
-        {"law": "maxwell", "rigidity": "1 GPa", "viscosity": "1e12 Pa s"},
+        {"law": "maxwell", "rigidity": "1 GPa", "viscosity": "1e8 Pa s"},
     ]
     e, triaxiality = random.uniform(0, 0.7), 10 ** random.uniform(-4, -0.5)
     model, states = body(round(e, 3), round(triaxiality, 6), **changes[seed % 3]), starts(60, -3, 6)

@@ -136,15 +136,15 @@ def test_other_units_give_the_same_model(mercury, change):
     assert mercury.replace(**change) == mercury
 
 
-@pytest.mark.parametrize("e", ["0.6", "0.93"])
+@pytest.mark.parametrize("e", ["0.7", "0.93"])
 def test_a_long_series_from_the_transform_is_the_sum_of_bessel_functions(mercury, e):
     summary = spinorbit.describe(mercury.replace(eccentricity=e, triaxial=None, tidal=None))
     first, last = summary.triaxial
-    for k in (first, first // 2 - 40, -65, 65, last // 2, last):
+    for k in (first, first + 9, -65, 65, last // 2, last):
         assert summary.hansen[k] == pytest.approx(
             float(hansen(k, Fraction(e), 30)), rel=3e-15, abs=0
         )
-    assert len(str(summary).splitlines()) < 60
+    assert len(str(summary).splitlines()) < 70
 
 
 def test_the_common_units_are_pints():

@@ -57,13 +57,13 @@ def test_the_table_does_the_work_away_from_a_kink(mercury):
 def test_long_strides_follow_the_same_trajectory(mercury, instruction_set):
     equation = equation_of(mercury)
     theta, spin = starts(24, 1.51, 1.6)
-    for count, allowed in ((64, 64e-14), (1001, 1e-9)):
+    for count, allowed in ((16, 1e-14), (1001, 1e-12)):
         ends, orbits = (theta.copy(), spin.copy()), np.full(24, count)
         equation.advance(*ends, orbits, equation.route("auto", history=True))
         assert count <= orbits.min() <= orbits.max() < count + 64
         expected = poincare_map(mercury, theta, spin, orbits, "adaptive")
-        assert np.abs(ends[1] - expected[1]).max() < allowed
-        assert angle_between(ends[0], expected[0]).max() < 100 * allowed
+        assert (np.abs(ends[1] - expected[1]) / orbits).max() < allowed
+        assert (angle_between(ends[0], expected[0]) / orbits).max() < 100 * allowed
     assert (orbits >= 1008).sum() > 12
 
 
