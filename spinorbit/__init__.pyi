@@ -10,6 +10,7 @@ from .capture.theory import capture_odds as capture_odds
 from .capture.theory import capture_sweep as capture_sweep
 from .dynamics.building import Build as Build
 from .dynamics.building import build as build
+from .dynamics.period_map import lyapunov as lyapunov
 from .dynamics.period_map import poincare_jacobian as poincare_jacobian
 from .dynamics.period_map import poincare_map as poincare_map
 from .dynamics.trajectory import Trajectory as Trajectory
@@ -32,6 +33,8 @@ from .orbits.checks import Verification as Verification
 from .orbits.periodic import PeriodicOrbit as PeriodicOrbit
 from .orbits.periodic import PeriodicOrbits as PeriodicOrbits
 from .orbits.periodic import periodic_orbits as periodic_orbits
+from .orbits.portrait import Portrait as Portrait
+from .orbits.portrait import portrait as portrait
 from .paper.comparison import Reproduction as Reproduction
 from .paper.page import reproduce as reproduce
 from .picard.periodic import PeriodicApproximation as PeriodicApproximation

@@ -51,8 +51,13 @@ def overlaps(equation: Equation) -> dict[Harmonic, float]:
     return found
 
 
-def is_crowded(equation: Equation) -> bool:
-    return max(overlaps(equation).values(), default=0) > OVERLAPPING
+def is_crowded(equation: Equation, near: float | None = None) -> bool:
+    """Whether resonances overlap: anywhere, or so close to the spin ``near`` as to shape it."""
+    crowded = [k for k, overlap in overlaps(equation).items() if overlap > OVERLAPPING]
+    if near is None:
+        return bool(crowded)
+    heights = equation.resonances
+    return any(abs(spin_of(k) - near) < 0.3 + 2 * math.sqrt(2 * heights[k]) for k in crowded)
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,7 @@ class Coasting:
     def __init__(self, equation: Equation, wells: list[Pendulum], margin: float) -> None:
         self._equation, self._stretches = equation, []
         zeros = np.array([zero.spin for zero in torque_zeros(equation)])
-        for low, high in _zones(equation, wells):
+        for low, high in zones(equation, wells):
             near = zeros[(low - margin < zeros) & (zeros < high + margin)]
             for below, above in pairwise([low - margin, *near, high + margin]):
                 if above - below > 2 * margin:
@@ -119,7 +119,8 @@ class Coasting:
         return found
 
 
-def _zones(equation: Equation, wells: list[Pendulum]) -> list[tuple[float, float]]:
+def zones(equation: Equation, wells: list[Pendulum]) -> list[tuple[float, float]]:
+    """The ranges of spin in which no phase matters."""
     reach = equation.reach
     if not equation.has_waves:
         return [(-reach, reach)]

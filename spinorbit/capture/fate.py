@@ -19,7 +19,8 @@ from ..dynamics.equation import TWO_PI, Equation
 from ..dynamics.routes import Method, Tally
 from ..errors import InputError, warn
 from ..resonance import label
-from . import coasting
+from . import coasting, settling
+from .settling import ARRIVED, Settling
 
 NON_RESONANT = "non-resonant"
 UNDECIDED = "undecided"
@@ -27,7 +28,6 @@ NO_DISSIPATION = (
     "this model has no tide and no torque that depends on the spin, so nothing is ever captured"
 )
 
-_ARRIVED = 1e-3  # the approach to a stable zero of the torque is exponential; this ends it
 _SHORTEST, _LONGEST = 16, 2**20  # orbits between looks
 _LOOKS_IF_OVERLAPPING = 200
 _STAGGER = 7  # looks in a row come at uneven gaps, so that a cycle cannot hide its turns from them
@@ -44,6 +44,7 @@ STATE = np.dtype(
         ("since", "i8"),  # the orbit of the first of them
         ("chunk", "i8"),  # orbits to the next
         ("averaged", "i8"),  # orbits that were not computed one by one
+        *settling.FIELDS,
     ]
 )
 
@@ -80,7 +81,10 @@ class _Equilibrium:
 
 
 class Fate:
-    """The places where a spin can end: resonances that trap it, and stable zeros of the drift."""
+    """The places where a spin can end: resonances that trap it, and stable zeros of the drift.
+
+    The ``sinks`` are those that a state alone can show. ``Settling`` finds the rest.
+    """
 
     def __init__(self, equation: Equation) -> None:
         self.equation = equation
@@ -88,21 +92,26 @@ class Fate:
         sinks: list[_Trap | _Equilibrium] = [
             _Trap(well, well.trap_level) for well in wells if well.trap_level
         ]
+        zones, self._zeros = coasting.zones(equation, wells), []
         for gap in gaps(equation, wells) if equation.dissipates else ():
             zeros = gap.zeros
             for zero in (zero for zero in zeros if zero.stable):
                 others = [*gap.ends, *(other.spin for other in zeros if other is not zero)]
-                reach = min(_ARRIVED, *(abs(spin - zero.spin) / 2 for spin in others))
+                reach = min(ARRIVED, *(abs(spin - zero.spin) / 2 for spin in others))
                 centre = gap.mean_spin(zero.spin)
-                sinks.append(_Equilibrium(centre, FastTerm(equation.waves(centre)), reach))
+                self._zeros.append(centre)
+                if any(low < centre < high for low, high in zones):
+                    sinks.append(_Equilibrium(centre, FastTerm(equation.waves(centre)), reach))
         self.sinks = sorted(sinks, key=lambda sink: sink.spin)
         self._spins = np.array([sink.spin for sink in self.sinks])
         self.overlapping = is_crowded(equation)
         self._looks = _LOOKS_IF_OVERLAPPING if self.overlapping else 1
+        settles = equation.dissipates and equation.has_waves
+        self._settling = Settling(equation, self.overlapping) if settles else None
 
     @cached_property
     def _coasting(self) -> coasting.Coasting:
-        return coasting.Coasting(self.equation, self._wells, _ARRIVED)
+        return coasting.Coasting(self.equation, self._wells, ARRIVED)
 
     def _coasts(self, method: Method) -> bool:
         return method == "auto" and self.equation.dissipates
@@ -113,10 +122,11 @@ class Fate:
         return coasts and min(self._coasting.longest(low, high), limit) >= coasting.SHORTEST
 
     def check_validity(self) -> None:
-        if self.overlapping and self.sinks:
+        if self.overlapping and self._settling:
             warn(
                 "the resonances overlap, so energy alone cannot prove a capture: a history counts "
-                f"as captured once it is deep in one resonance at {self._looks} looks in a row"
+                f"as captured once it is deep in one resonance at {self._looks} looks in a row, or "
+                "librates regularly and ever less"
             )
 
     def limit(self, years: float | None, low: float, high: float, method: Method = "auto") -> int:
@@ -135,13 +145,16 @@ class Fate:
     def orbits_ahead(self, spin: float) -> float:
         """A rough guess at the orbits to the next sink, for a progress bar."""
         rate = TWO_PI * float(self.equation.secular(spin)[0])
-        times = (self._spins - spin) / (rate or 1e-30)
+        times = (np.append(self._spins, self._zeros) - spin) / (rate or 1e-30)
         return float(times[times >= 0].min(initial=np.inf))
 
     def start(self, index: Integers, theta: Floats, spin: Floats) -> np.ndarray:
         states = np.zeros(len(index), STATE)
         states["index"], states["theta"], states["spin"], states["sink"] = index, theta, spin, -1
         self._look(states)
+        if self._settling:
+            self._settling.start(states)
+            self._settling.watch(states, "auto", None)
         return states
 
     def advance(
@@ -168,16 +181,27 @@ class Fate:
         states["theta"], states["spin"] = theta, spin
         states["orbits"] += orbits + last
         self._look(states)
+        if self._settling:
+            self._settling.watch(states, method, stop)
         return tally
 
     def is_over(self, states: np.ndarray, limit: int) -> np.ndarray:
-        return (states["looks"] >= self._looks) | (states["orbits"] >= limit)
+        return (
+            (states["verdict"] != settling.FREE)
+            | (states["looks"] >= self._looks)
+            | (states["orbits"] >= limit)
+        )
 
     def outcome(self, state: np.void) -> tuple[str, float | None]:
         """Where a finished history ended, and after how many years."""
+        years = float(state["since"] * self.equation.period)
+        if state["verdict"] == settling.LOCKED:
+            return f"{state['p']}:{state['q']}", years
+        if state["verdict"] == settling.AT_A_ZERO:
+            return NON_RESONANT, years
         if state["looks"] < self._looks:
             return UNDECIDED, None
-        return self.sinks[state["sink"]].name, float(state["since"] * self.equation.period)
+        return self.sinks[state["sink"]].name, years
 
     def _look(self, states: np.ndarray) -> None:
         theta, spin = states["theta"].copy(), states["spin"].copy()

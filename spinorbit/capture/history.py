@@ -51,7 +51,8 @@ def evolve(
 ) -> History:
     """Follow one start until it settles or ``years`` have passed.
 
-    It is captured once its pendulum energy is below a level that the tide can only lower.
+    It is captured once its pendulum energy is below a level that the tide can only lower, or
+    once it librates regularly, and ever less, in any p:q.
     The same start in a direct survey has the same history, bit for bit.
     ``method`` is as for ``poincare_map``. ``"auto"`` also averages over long stretches far beyond
     the last resonance, or for a body with no figure; the others compute every orbit.

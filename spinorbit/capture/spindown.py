@@ -1,14 +1,15 @@
-"""How long the tide takes to bring a spin to a resonance."""
+"""How long the tide takes to bring a spin to a resonance, or to any other spin."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arguments import MAX_SPIN, Floats, floats, number
-from ..averaging.drift import spin_grid
+from ..arguments import MAX_SPIN, Floats, floats, number, positive
+from ..averaging.drift import spin_grid, torque_zeros
 from ..averaging.fast_term import FastTerm
 from ..averaging.pendulum import OVERLAPPING, Pendulum, pendulums
 from ..averaging.potential import graded_rule
@@ -19,8 +20,10 @@ from ..model.model import Model
 from ..resonance import ResonanceLike, harmonic_of, label, spin_of
 from ..result import BULK, Result
 from .history import History, evolve
+from .settling import ARRIVED
 
 _OVERRUN = 1.2  # a history may take longer than the quadrature, and should be seen to arrive
+_AT_REST = "pseudo-synchronous", "pseudo-synchronism", "equilibrium"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,6 +31,9 @@ class SpinDown(Result):
     """``time`` is by quadrature of the tide and the mean of the model's own torques. It is None,
     with a ``reason``, if the target cannot be reached. ``on_the_way`` has the chance of capture
     at each resonance before it.
+
+    If the drift vanishes at ``target_spin``, the approach is exponential in the end, with this
+    ``e_folding_time``, and ``time`` is that to come ``within`` so much of it.
 
     ``linear_estimate`` takes the tide as -(``a`` - ``b`` theta'), in years and radians, as it is
     at the start. As an array: the time and the spin along the quadrature.
@@ -48,6 +54,9 @@ class SpinDown(Result):
     times: Floats = field(metadata=BULK)
     spins: Floats = field(metadata=BULK)
     history: History | None = field(default=None, metadata=BULK)
+    target_spin: float | None = None
+    within: float | None = None
+    e_folding_time: float | None = None
 
     def _columns(self) -> list[ArrayLike]:
         return [self.times, self.spins]
@@ -82,28 +91,44 @@ class SpinDown(Result):
 
 
 def spindown(
-    model: Model, spin: float, to: ResonanceLike, theta: float = 0.0, *, history: bool = False
+    model: Model,
+    spin: float,
+    to: ResonanceLike,
+    theta: float = 0.0,
+    *,
+    history: bool = False,
+    within: float = ARRIVED,
 ) -> SpinDown:
-    """The time from ``spin`` to the resonance ``to``, downward or upward.
+    """The time from ``spin`` to ``to``, downward or upward.
+
+    That is a resonance, any spin, or ``"pseudo-synchronous"``: the stable zero that the drift
+    leads to. A zero is never reached, so the time is that to come ``within`` so much of it.
 
     Within a resonance's half width the triaxial torque carries the spin through the kink, so
     there the tide counts by its mean along the separatrix. ``theta`` affects only the fast term.
     With ``history``, the full history from this start is run too, and plotted beside the estimate.
     """
-    spin, theta, k = number("spin", spin, MAX_SPIN), number("theta", theta), harmonic_of(to)
-    target = number("to", spin_of(k), MAX_SPIN)
-    equation = equation_of(model)
+    spin, theta = number("spin", spin, MAX_SPIN), number("theta", theta)
+    equation, within = equation_of(model), positive("within", within)
+    zeros = [zero.spin for zero in torque_zeros(equation) if zero.stable]
+    name, target = _target(equation, spin, to, zeros)
     n, direction = equation.mean_motion, 1 if target > spin else -1
     tide, slope = map(float, equation.secular(spin))
     equation.check_averages()
     wells = pendulums(equation)
+    # A resonance that holds the zero takes the spin in at a finite rate.
+    is_held = any(abs(target - well.spin) < well.width for well in wells)
+    is_zero = not is_held and any(
+        abs(zero - target) <= 1e-9 * max(1, abs(target)) for zero in zeros
+    )
+    end = target - direction * min(within, abs(target - spin)) * is_zero
     passed = [
         w
         for w in wells[::direction]
-        if (w.spin - spin) * direction >= 0 and w.k * direction < k * direction
+        if (w.spin - spin) * direction >= 0 and (target - w.spin) * direction > w.width * is_held
     ]
     chances = {label(w.k): w.chance(direction) or 0.0 for w in passed}
-    if any(w.overlap > OVERLAPPING for w in wells if w in passed or w.k == k):
+    if any(w.overlap > OVERLAPPING for w in wells if w in passed or w.spin == target):
         warn("the resonances on the way overlap, so the averaged tide is only a rough guide")
 
     def rate(spins: Floats) -> Floats:
@@ -115,7 +140,7 @@ def spindown(
                 rates[inside] = np.where(spins[inside] > well.spin, upper, lower)
         return rates
 
-    edges = _edges(equation, wells, *sorted((spin, target)))[::direction]
+    edges = _edges(equation, wells, zeros, *sorted((spin, end)))[::direction]
     nodes, weights = graded_rule(edges, 8)
     rates = rate(nodes)
     reason = None
@@ -127,13 +152,14 @@ def spindown(
     moving = np.logical_and.accumulate((rates * direction > 0).reshape(-1, 8).all(axis=1))
     steps = weights.reshape(-1, 8)[moving] / rates.reshape(-1, 8)[moving]
     times = np.append(0, np.cumsum(steps.sum(axis=1))) / n
+    pull = float(equation.secular(target)[1])
     return SpinDown(
         model,
         theta,
         spin,
-        label(k),
+        name,
         time=None if reason else float(times[-1]),
-        linear_estimate=None if reason else _linear_time(target - spin, tide * n, slope * n),
+        linear_estimate=None if reason else _linear_time(end - spin, tide * n, slope * n),
         reachable=reason is None,
         reason=reason,
         a=n * n * (slope * spin - tide),
@@ -143,11 +169,45 @@ def spindown(
         times=times,
         spins=edges[: len(times)],
         history=evolve(model, theta, spin, _OVERRUN * times[-1]) if history and times[-1] else None,
+        target_spin=target,
+        within=within if is_zero and not reason else None,
+        e_folding_time=-1 / (n * pull) if is_zero and pull < 0 and not reason else None,
     )
 
 
-def _edges(equation: Equation, wells: list[Pendulum], low: float, high: float) -> Floats:
+def _target(
+    equation: Equation, spin: float, to: ResonanceLike, zeros: list[float]
+) -> tuple[str, float]:
+    """Its name and its spin."""
+    text = str(to).strip().lower()
+    if text in _AT_REST:
+        drift = float(equation.secular(spin)[0])
+        ahead = [zero for zero in zeros if (zero - spin) * drift >= 0]
+        if not ahead:
+            raise InputError(f"the drift leads from spin {spin:g} to no stable zero")
+        return _AT_REST[0], min(ahead, key=lambda zero: abs(zero - spin))
+    try:
+        value = number("to", float(text.replace("−", "-")), MAX_SPIN)
+    except InputError:
+        raise
+    except ValueError:
+        if not re.search("[:/]", text):
+            raise InputError(
+                f"to must be a resonance like 3:2, a spin or {_AT_REST[0]}, not {to!r}"
+            ) from None
+        k = harmonic_of(to)
+        return label(k), number("to", spin_of(k), MAX_SPIN)
+    return label(int(2 * value)) if 2 * value % 1 == 0 else f"{value:.15g}", value
+
+
+def _edges(
+    equation: Equation, wells: list[Pendulum], zeros: list[float], low: float, high: float
+) -> Floats:
     rims = np.array([well.spin + side * well.width for well in wells for side in (-1, 0, 1)])
+    # Toward a zero just beyond either end, the time grows as a logarithm.
+    steps = np.geomspace(1e-12, 1e4, 110)
+    near = [min(zeros, key=lambda zero: abs(zero - end)) for end in (low, high) if zeros]
+    rims = np.append(rims, np.add.outer(near, np.append(steps, -steps)))
     return np.union1d(spin_grid(equation, low, high), rims[(low < rims) & (rims < high)])
 
 

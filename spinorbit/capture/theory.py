@@ -9,14 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import MAX_SPIN, Floats, count, floats, interval
-from ..averaging.drift import Zero, gaps
+from ..averaging.drift import Gap, Zero, gaps
 from ..averaging.pendulum import OVERLAPPING, Pendulum, pendulums
-from ..dynamics.equation import Equation, equation_of
+from ..dynamics.equation import equation_of
 from ..errors import InputError, warn
 from ..model.model import Model, numeric_key, varied
-from ..resonance import harmonic_of, label
+from ..resonance import harmonic_of, label, spin_of
 from ..result import Result
 from .fate import NO_DISSIPATION, NON_RESONANT, UNDECIDED
+from .higher_order import Narrow, narrow_resonances
 
 Shares = dict[str, float]
 
@@ -35,12 +36,21 @@ class Crossing:
     from_below: float | None
 
 
+@dataclass(frozen=True)
+class Equilibrium:
+    """A stable zero of the drift, by its mean spin, and the share of the starts that end there."""
+
+    spin: float
+    share: float
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class CaptureOdds(Result):
     """Shares of the starts uniform on [0, pi] x (low, high] that end in each outcome.
 
     Where a torque lacks period pi in theta, they are uniform on [0, 2 pi].
-    ``barriers`` capture whatever reaches them from either side. As an array: a row for each
+    ``barriers`` capture whatever reaches them from either side. The shares of ``equilibria`` add up
+    to that of ``"non-resonant"``. As an array: a row for each
     strip, a column for each outcome in ``probabilities``.
     """
 
@@ -52,6 +62,7 @@ class CaptureOdds(Result):
     crossings: dict[str, Crossing]
     barriers: tuple[str, ...]
     torque_zeros: tuple[Zero, ...]
+    equilibria: tuple[Equilibrium, ...] = ()
 
     def _columns(self) -> list[ArrayLike]:
         return [[strip[name] for strip in self.strips] for name in self.probabilities]
@@ -74,8 +85,8 @@ class CaptureSweep(Result):
 def capture_odds(model: Model, spin_range: Sequence[float], strips: int = 1) -> CaptureOdds:
     """Where starts end up, by adiabatic theory, in about a tenth of a second.
 
-    It warns when resonances that matter overlap, or when the tide sweeps the spin through
-    them too fast. ``capture_survey`` needs neither assumption.
+    It warns when resonances that matter overlap, when the tide sweeps the spin through them too
+    fast, or when one of higher order would take a share. ``capture_survey`` assumes none of this.
     """
     edges = strip_edges(spin_range, strips)
     equation = equation_of(model)
@@ -83,11 +94,21 @@ def capture_odds(model: Model, spin_range: Sequence[float], strips: int = 1) -> 
         raise InputError(NO_DISSIPATION)
     equation.check_averages()
     wells = pendulums(equation)
-    bands, zeros = _bands(equation, wells)
+    between = gaps(equation, wells)
+    bands, zeros = _bands(between, [])
     per_strip = [_shares(bands, low, high) for low, high in pairwise(edges)]
+    equilibria = []
+    for i, zero in enumerate(zeros):
+        shares = [strip.pop(_name_of_zero(i), 0.0) for strip in per_strip]
+        for strip, share in zip(per_strip, shares, strict=True):
+            strip[NON_RESONANT] += share
+        if zero.stable and any(shares):
+            equilibria.append(Equilibrium(zero.spin, sum(shares) / len(shares)))
     names = ordered({name for strip in per_strip for name, share in strip.items() if share > 0})
     whole = {name: sum(strip[name] for strip in per_strip) / len(per_strip) for name in names}
     _check_validity([w for w in wells if whole.get(label(w.k), 0) > _MATTERS])
+    ends = [spin_of(w.k) for w in wells if whole.get(label(w.k), 0) > _MATTERS]
+    _check_higher_orders(between, edges, [*ends, *(each.spin for each in equilibria)])
     crossings = {label(w.k): Crossing(w.width, w.chance(-1), w.chance(1)) for w in wells}
     return CaptureOdds(
         model,
@@ -98,6 +119,7 @@ def capture_odds(model: Model, spin_range: Sequence[float], strips: int = 1) -> 
         crossings,
         tuple(name for name, c in crossings.items() if c.from_above == c.from_below == 1),
         tuple(zeros),
+        tuple(equilibria),
     )
 
 
@@ -137,19 +159,32 @@ class _Band:
     well: Pendulum | None = None
 
 
+def _name_of_zero(index: int) -> str:
+    return f"{NON_RESONANT} {index}"
+
+
 def _bands(
-    equation: Equation, wells: list[Pendulum]
+    between: list[Gap], narrow: list[Narrow]
 ) -> tuple[list[tuple[Floats, Shares]], list[Zero]]:
     """Slice the phase space by fate: the top of each band, and the odds of a start in it."""
     bands: list[_Band] = []
     zeros: list[Zero] = []
-    theta = equation.theta_period * _TURNS
-    for gap in gaps(equation, wells):
+    theta = between[0].equation.theta_period * _TURNS
+    # Each side of a narrow resonance takes its part, since a zero of the drift may lie between.
+    rims = [(spin_of(each.k) + side * each.width, each) for each in narrow for side in (-1, 1)]
+    for gap in between:
         step = gap.direction
-        for zero in gap.zeros:
-            curve = gap.curve(zero.spin, theta)
-            zeros.append(Zero(gap.mean_spin(zero.spin), zero.stable))
-            bands += [_Band(curve, step), _Band(curve, -1, NON_RESONANT, float(zero.stable))]
+        inside = [rim for rim in rims if gap.ends[0] < rim[0] < gap.ends[1]]
+        places: list[tuple[float, Zero | Narrow]] = [*inside, *((z.spin, z) for z in gap.zeros)]
+        for spin, place in sorted(places, key=lambda pair: pair[0]):
+            curve = gap.curve(spin, theta)
+            bands.append(_Band(curve, step))
+            if isinstance(place, Narrow):
+                kept = 1 - (1 - place.chance) ** 0.5
+                bands.append(_Band(curve, step, label(place.k), kept))
+                continue
+            bands.append(_Band(curve, -1, _name_of_zero(len(zeros)), float(place.stable)))
+            zeros.append(Zero(gap.mean_spin(spin), place.stable))
             step = -step
         if (well := gap.above) is None:
             bands.append(_Band(np.full_like(theta, np.inf), step))
@@ -206,3 +241,18 @@ def _check_validity(wells: list[Pendulum]) -> None:
             f"the tidal drift is too fast at {', '.join(swept)} for the adiabatic theory; "
             "check it with a direct survey"
         )
+
+
+def _check_higher_orders(between: list[Gap], edges: tuple[float, ...], ends: list[float]) -> None:
+    low, high = edges[0], edges[-1]
+    passed = min([low, *ends]) - 0.05, max([high, *ends]) + 0.05
+    narrow = narrow_resonances(between[0].equation, *passed, _MATTERS / 2, high - low)
+    shares = _shares(_bands(between, narrow)[0], low, high) if narrow else {}
+    for each in narrow:
+        inside = min(high, spin_of(each.k) + each.width) - max(low, spin_of(each.k) - each.width)
+        share = min(shares[label(each.k)] + max(inside, 0) * 2 / np.pi / (high - low), 1)
+        if share > _MATTERS:
+            warn(
+                f"the theory leaves out the {label(each.k)} resonance, of higher order, which "
+                f"would take roughly {share:.0%} of the starts; a direct survey includes it"
+            )

@@ -47,7 +47,7 @@ def _model(args: Namespace) -> Model:
 def _orbits(args: Namespace) -> Result:
     with progress_bar("orbit") as progress:
         return spinorbit.periodic_orbits(
-            _model(args), args.resonance, args.digits, args.threads, progress
+            _model(args), args.resonance, args.digits, args.threads, progress, period=args.period
         )
 
 
@@ -156,12 +156,20 @@ def _cache(args: Namespace) -> Message:
 COMMANDS: dict[str, Callable[[Namespace], Result | Message]] = {
     "show": lambda args: spinorbit.describe(_model(args)),
     "orbits": _orbits,
+    "portrait": lambda args: spinorbit.portrait(
+        _model(args),
+        args.spin_range,
+        args.starts,
+        args.orbits,
+        tide=args.tide,
+        threads=args.threads,
+    ),
     "evolve": _evolve,
     "approximate": _approximate,
     "attractor": lambda args: spinorbit.attractor(_model(args), args.resonance),
     "bifurcation": _bifurcation,
     "spindown": lambda args: spinorbit.spindown(
-        _model(args), args.spin, args.to, args.theta, history=bool(args.plot)
+        _model(args), args.spin, args.to, args.theta, history=bool(args.plot), within=args.within
     ),
     "capture": _capture,
     "build": lambda args: spinorbit.build(_model(args), args.emit),

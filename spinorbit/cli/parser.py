@@ -63,6 +63,17 @@ def _parser() -> argparse.ArgumentParser:
     sub = command("orbits", "periodic orbits, with multipliers and stability", threads=True)
     resonance(sub, required=False)
     sub.add_argument("--digits", type=int, metavar="N", help="refine until N decimals are right")
+    sub.add_argument("--period", type=int, metavar="N", help="seek orbits of N revolutions")
+
+    sub = command("portrait", "the surface of section, and a map of chaos", threads=True)
+    sub.add_argument("--spin-range", type=float, nargs=2, required=True, metavar=("LO", "HI"))
+    sub.add_argument("--starts", type=int, default=200, metavar="N", help="trajectories (200)")
+    sub.add_argument("--orbits", type=int, default=2000, metavar="N", help="of each (2000)")
+    sub.add_argument(
+        "--tide",
+        action=argparse.BooleanOptionalAction,
+        help="keep it (unless it has kinks in view)",
+    )
 
     sub = command("evolve", "one spin history, to capture")
     sub.add_argument("--theta", type=float, required=True, metavar="X", help="at pericentre")
@@ -85,7 +96,7 @@ def _parser() -> argparse.ArgumentParser:
 
     resonance(command("attractor", "what a resonance settles into, and its spectrum"))
 
-    sub = command("bifurcation", "Hopf points, folds and tori along one parameter")
+    sub = command("bifurcation", "Hopf points, folds, doublings and tori along one parameter")
     resonance(sub)
     sub.add_argument(
         "--parameter",
@@ -103,9 +114,18 @@ def _parser() -> argparse.ArgumentParser:
     )
     sub.add_argument("--points", type=int, default=33, metavar="N", help="values to visit (33)")
 
-    sub = command("spindown", "the time to reach a resonance")
+    sub = command("spindown", "the time to reach a resonance or another spin")
     sub.add_argument("--spin", type=float, required=True, metavar="W", help="at the start")
-    sub.add_argument("--to", required=True, type=str.strip, metavar="R", help="like 3:2")
+    sub.add_argument(
+        "--to",
+        required=True,
+        type=str.strip,
+        metavar="R",
+        help="like 3:2, 1.7 or pseudo-synchronous",
+    )
+    sub.add_argument(
+        "--within", type=float, default=1e-3, metavar="D", help="of a zero of the drift (0.001)"
+    )
     sub.add_argument(
         "--theta", type=float, default=0.0, metavar="X", help="of the plotted history (0)"
     )

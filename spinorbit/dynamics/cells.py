@@ -29,6 +29,7 @@ _NARROWEST_STRIDE = 2.0**-9
 _SAMPLING_TOLERANCE = 2e-17
 _ROWS, _TERMS = 14, 12  # the kernel refuses any other shape
 _ANGLES = 2 * _ROWS + 4
+_MOST_TERMS = 52  # of a long stride: sixteen lanes of more overflow a 32 kB cache
 _CHECKS = 24
 _LONG_CHECKS = 4  # of a stride by the integrator; the cells that it is composed of take the rest
 # A fit takes about this many orbits of the integrator, so a shorter stay in a cell cannot repay it.
@@ -160,6 +161,8 @@ class Fitter:
             series = chebyshev_series(waves[:, :_ROWS]).swapaxes(0, 1)
             if all((np.abs(tail) < negligible).all() for tail in (waves[:, _ROWS:], series[:, -1])):
                 coefficients = _coefficients(series, negligible, stride)
+                if stride > STRIDES[-1] and coefficients.any(axis=2).sum() > _MOST_TERMS:
+                    return None, True
                 coefficients[0, 0, 0] += _free_turn(centre, stride)
                 coefficients[0, 1, 0] += 2 * np.pi * stride * radius
                 cell = kernels.core.Cell(low, high, coefficients, stride, self.symmetry)

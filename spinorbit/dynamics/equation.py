@@ -78,7 +78,8 @@ class Equation:
     ) -> None:
         self.mean_motion, self.law, self.own = mean_motion, law, own
         self._eccentricity, self._amplitudes, self._weights = eccentricity, amplitudes, weights
-        weights = series.two_modes(weights) if law.is_linear else weights
+        is_linear = law.is_linear or not any(weights.values())
+        weights = series.two_modes(weights) if is_linear else weights
         self.period = TWO_PI / mean_motion  # in years
         self.symmetry = own.symmetry if own else 2
         self.theta_period = TWO_PI / self.symmetry
@@ -102,7 +103,7 @@ class Equation:
             own,
         )
         self._fitter = cells.Fitter(self._field, self.symmetry, self.waves, self._stay)
-        plans = Plans(self._field, eccentricity, law.is_linear, own)
+        plans = Plans(self._field, eccentricity, is_linear, own)
         self._bands = Calibrator(plans, self.kinks, self.waves).bands()
         self._routes: dict[tuple[Method, bool], Route] = {}
 
@@ -117,6 +118,11 @@ class Equation:
             self.own,
         )
 
+    @cached_property
+    def rigid(self) -> "Equation":
+        """Without the tide."""
+        return self.scaled(0, dissipation=0)
+
     # What kind of equation it is
 
     @cached_property
@@ -127,6 +133,13 @@ class Equation:
     def dissipates(self) -> bool:
         """Whether any torque depends on the spin. If none does, the map keeps area."""
         return self.has_tide or bool(self.own and self.own.depends_on_spin)
+
+    @property
+    def peak_torque(self) -> float:
+        """A bound on the acceleration that depends on the angles, at the resonances."""
+        return float(np.abs(self._triaxial[2]).sum()) + (
+            self.own.size if self.has_own_waves and self.own else 0
+        )
 
     @property
     def has_own_waves(self) -> bool:
@@ -142,13 +155,15 @@ class Equation:
         """The largest |spin| at which it may be averaged."""
         return self.own.reach if self.own else MAX_SPIN
 
-    def rounding_noise(self, k: Harmonic) -> float:
+    def rounding_noise(self, k: Harmonic, period: int | None = None) -> float:
         """What rounding does to the gain of spin over a period: angles up to pi (k + 2) lose an
         ulp."""
         waves = self.waves(spin_of(k))
         turns = 4 + np.abs(waves.harmonics) + waves.orders * abs(waves.spin)
         noise = 2 * _EPSILON * float(np.abs(waves.coefficients) @ turns)
-        return self.period_of(k) * (noise + (TWO_PI * self.own.noise if self.own else 0))
+        return (period or self.period_of(k)) * (
+            noise + (TWO_PI * self.own.noise if self.own else 0)
+        )
 
     # Its resonances
 
@@ -305,8 +320,8 @@ class Equation:
     ) -> Tally:
         """Whole orbits, in place. A stride may overshoot; ``orbits`` gets the number that were run.
 
-        A row of ``jacobians`` has four entries, which are multiplied by each orbit's Jacobian, and
-        the logarithm of a factor taken from them before they overflow.
+        A row of ``jacobians`` has four entries, which are multiplied by each orbit's Jacobian, the
+        logarithm of a factor taken from them before they overflow, and the sum of theta's turns.
         """
         left = orbits.copy()
         with self._explained():
@@ -317,7 +332,20 @@ class Equation:
     def follow(self, theta: float, spin: float, gaps: Integers, method: Method = "auto") -> Floats:
         """Rows theta and spin of one trajectory, after each gap of orbits in turn."""
         with self._explained():
-            return self._field.follow(theta, spin, gaps, self.route(method), engine(), None)
+            return self._field.follow(theta, spin, gaps, self.route(method), engine(), None)[:2]
+
+    def unwound(
+        self, theta: float, spin: float, orbits: int, method: Method, stop: Event | None
+    ) -> Floats:
+        """Rows theta and spin after each of so many orbits, and the turns that theta made in it."""
+        with self._explained():
+            gaps, route = np.ones(orbits, np.int64), self.route(method)
+            rows = self._field.follow(theta, spin, gaps, route, engine(), stop)
+        # A cell does not tell its lead, but that is small, and so the angle tells it.
+        rough = np.append(spin, rows[1, :-1]) + rows[2] / TWO_PI
+        turned = np.diff(rows[0], prepend=theta) / TWO_PI
+        rows[2] = turned + np.rint(rough - turned)
+        return rows
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

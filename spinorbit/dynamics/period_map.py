@@ -66,12 +66,42 @@ def poincare_jacobian(
     )
     jacobians, counts = identities(len(angles)), np.ones(len(angles), np.int64)
     advance_on_threads(equation_of(model), angles, spins, counts, method, threads, jacobians)
-    return (jacobians[:, :4] * np.exp(jacobians[:, 4:])).reshape(*shape, 2, 2)
+    return (jacobians[:, :4] * np.exp(jacobians[:, 4:5])).reshape(*shape, 2, 2)
+
+
+def lyapunov(
+    model: Model,
+    theta: ArrayLike,
+    spin: ArrayLike,
+    orbits: ArrayLike = 20_000,
+    threads: int | None = None,
+) -> Floats:
+    """The largest Lyapunov exponent from each start, per year. The arguments broadcast.
+
+    It is the logarithm of the norm of the Jacobian of ``orbits`` orbits, over their time. Regular
+    motion without a tide gives about log(2 pi orbits) over that time, which falls toward zero.
+    """
+    shape, (angles, spins, counts) = broadcast(
+        theta=wrapped(floats("theta", theta)),
+        spin=floats("spin", spin, MAX_SPIN),
+        orbits=_counts(orbits),
+    )
+    if not counts.all():
+        raise InputError("orbits must be at least 1")
+    equation, jacobians = equation_of(model), identities(len(angles))
+    advance_on_threads(equation, angles, spins, counts, "auto", threads, jacobians)
+    return (log_stretch(jacobians) / (counts * equation.period)).reshape(shape)[()]
+
+
+def log_stretch(jacobians: Floats) -> Floats:
+    """The logarithm of each one's largest singular value."""
+    a, b, c, d, scale = jacobians.T[:5]
+    return scale + np.log((np.hypot(a + d, b - c) + np.hypot(a - d, b + c)) / 2)
 
 
 def identities(size: int) -> Floats:
     """Jacobians to start from, as ``Equation.advance`` takes them."""
-    return np.tile([1.0, 0, 0, 1, 0], (size, 1))
+    return np.tile([1.0, 0, 0, 1, 0, 0], (size, 1))
 
 
 def advance_on_threads(

@@ -19,9 +19,9 @@ from .hansen import DOUBLE, hansen, precision, significant
 from .model import Model
 
 _OMITTED = 0.05
-# The default tolerance, which asks for the whole torque. It leaves only rounding in the spin up to
-# this triaxiality, and a stronger figure needs a finer one.
-_WHOLE, _WEAK_FIGURE = float(keys.DEFAULTS["series.tolerance"]), 1e-4
+# The default tolerance asks for the whole torque. It leaves only rounding in the spin up to this
+# triaxiality, and up to this triaxiality times (a/r)^3 at pericentre.
+_WHOLE, _WEAK_FIGURE, _WEAK_PEAK = float(keys.DEFAULTS["series.tolerance"]), 1e-4, 3e-3
 _KEPLER_SLACK = 0.05
 _MASS_MATTERS = 1e-3
 
@@ -183,10 +183,14 @@ def _harmonics(
     for key, stated, power in zip(keys.RANGES, model._ranges, (1, 0.5), strict=True):
         if stated is None:
             first, last = significant(eccentricity, tolerance**power, DOUBLE)
-            if power == 1 and tolerance <= _WHOLE and triaxiality > _WEAK_FIGURE:
-                finer = tolerance / 10 ** math.ceil(math.log10(triaxiality / _WEAK_FIGURE))
+            for decades in range(
+                _decades(eccentricity, triaxiality) if power == 1 and tolerance <= _WHOLE else 0,
+                0,
+                -1,
+            ):
                 with suppress(InputError):  # beyond the limit on harmonics
-                    first, last = significant(eccentricity, finer, DOUBLE)
+                    first, last = significant(eccentricity, tolerance / 10**decades, DOUBLE)
+                    break
         else:
             first, last = json.loads(stated)
             low, high = significant(eccentricity, _OMITTED**power, DOUBLE)
@@ -198,3 +202,9 @@ def _harmonics(
                 )
         found.append(range(first, last + 1))
     return found
+
+
+def _decades(eccentricity: Fraction, triaxiality: float) -> int:
+    """By which a strong figure needs a finer tolerance. Five reach a double's rounding."""
+    excess = max(1 / _WEAK_FIGURE, float(1 - eccentricity) ** -3 / _WEAK_PEAK) * triaxiality
+    return min(math.ceil(math.log10(max(excess, 1))), 5)

@@ -1,4 +1,4 @@
-"""What a resonance settles into: a periodic orbit, a torus around one, or nothing."""
+"""What a resonance settles into: a periodic orbit, a torus around one, chaos, or nothing."""
 
 import cmath
 import math
@@ -9,21 +9,36 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import Floats
-from ..averaging.first_iterate import resonant_harmonic
-from ..averaging.pendulum import Pendulum
+from ..averaging.pendulum import Pendulum, is_crowded
 from ..dynamics.equation import TWO_PI, Equation, equation_of
 from ..dynamics.own_torques import angles
+from ..dynamics.period_map import identities, log_stretch
 from ..errors import ComputationError, warn
 from ..model.model import Model
 from ..resonance import ResonanceLike, label, spin_of
 from ..result import BULK, Result
 from .circle import Circle, find_circle, solve
-from .fixed_points import FixedPoint, centre_of
+from .fixed_points import (
+    FixedPoint,
+    centre_of,
+    centres,
+    doubled,
+    libration_of,
+    refine,
+    states_of,
+    turn_of,
+)
+from .periodic import PeriodicOrbit, checked, in_doubles, orbits_at, why_none
+from .rotation import rotation_from, smooth_mean
 
 _REFINEMENTS = 129, 257, 513
 _SLOW_PERIODS, _MOST_ORBITS = 200, 60_000
 _FAST_POINTS = 1024, 256  # in an orbit: of a periodic attractor, and of a torus
 _LINES = 400
+_NOTICEABLE = 0.03  # a change of the forced libration by the tide
+# A chaotic trajectory runs in stretches: the first half lets it settle, and the rest gives the
+# exponent and its scatter.
+_STRETCHES, _STRETCH = 40, 1000
 
 
 @dataclass(frozen=True)
@@ -41,12 +56,15 @@ class Line:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Attractor(Result):
-    """``kind`` is ``"periodic"``, ``"quasi-periodic"`` or ``"none"``, and ``reason`` says why.
+    """``kind`` is ``"periodic"``, ``"quasi-periodic"``, ``"chaotic"`` or ``"none"``, and
+    ``reason`` says why.
 
     ``theta`` and ``spin`` are a state on it, at pericentre. The half ranges are on that section;
     ``libration_amplitude`` is half the range of theta - k n t / 2 at all times. Frequencies and
-    exponents are per year. ``free_period_ratio`` is that of small librations about the periodic
-    orbit. As an array: ``section``, with columns theta and spin.
+    exponents are per year, and ``period`` is in revolutions. ``free_period_ratio`` is that of small
+    librations about the periodic orbit, and ``rigid_libration`` that orbit's amplitude without the
+    tide. ``coexisting`` has the resonance's other stable orbits. As an array: ``section``, with
+    columns theta and spin.
     """
 
     model: Model
@@ -68,55 +86,137 @@ class Attractor(Result):
     lyapunov_error: float | None = None
     spectrum: tuple[Line, ...] = ()
     section: Floats = field(default_factory=lambda: np.zeros((0, 2)), metadata=BULK)
+    period: int | None = None
+    rigid_libration: float | None = None
+    coexisting: tuple[PeriodicOrbit, ...] = ()
 
     def _columns(self) -> list[ArrayLike]:
         return list(self.section.T)
 
 
 def attractor(model: Model, resonance: ResonanceLike) -> Attractor:
-    """The attractor at the centre of a resonance, solved for rather than waited for.
+    """The attractor at the centre of any resonance p:q, solved for rather than waited for.
+
+    Of several stable orbits it is the one that librates least. After a period doubling it is the
+    doubled orbit. Chaos is found by following a trajectory.
 
     A torus's errors come from doubling the points on its invariant circle, and from a smoothly
     weighted average along a trajectory, which shares nothing with Newton's method.
     """
     equation = equation_of(model)
-    k = resonant_harmonic(equation, resonance)
-    centre = centre_of(equation, k)
-    if centre is None:
-        return Attractor(
-            model, label(k), "none", "no periodic orbit exists: the tide sweeps the spin past"
-        )
-    turn = cmath.phase(centre.multipliers[0]) if centre.multipliers[0].imag else None
+    k = checked(equation, resonance)
+    candidates = centres(equation, orbits_at(equation, k, None))
+    if not candidates:
+        return Attractor(model, label(k), "none", f"it has no centre: {why_none(equation, k)}")
+    centre, turn = candidates[0], turn_of(equation, candidates[0])
+    others = tuple(in_doubles(equation, point) for point in candidates[1:] if point.growth <= 0)
+    rigid = _rigid_libration(equation, centre)
 
     def found(kind: str, reason: str, **figures: Any) -> Attractor:
-        return Attractor(
-            model, label(k), kind, reason, free_period_ratio=turn and centre.span / turn, **figures
-        )
+        figures.update(free_period_ratio=turn and centre.span / turn, rigid_libration=rigid)
+        return Attractor(model, label(k), kind, reason, coexisting=others, **figures)
 
     if not equation.dissipates:
         return found(
             "none", "without a tide, or a torque that depends on the spin, nothing attracts"
         )
     if centre.growth < 0:
-        # The smaller multiplier may underflow; the determinant's logarithm does not.
-        slower, years = math.log1p(centre.growth), centre.period * equation.period
-        return found(
-            "periodic",
-            "the periodic orbit is stable",
-            lyapunov_exponents=(slower / years, (centre.log_det - slower) / years),
-            lyapunov_error=(centre.jacobian_error + 1e-15) / years,
-            half_range_error=centre.theta_error,
-            **_shape(equation, Circle(centre, np.zeros((2, 1)), 0.0)),
-        )
+        return found("periodic", "the periodic orbit is stable", **_periodic(equation, centre))
+    if daughter := doubled(equation, centre):
+        reason = f"the period has doubled, and an orbit of {daughter.period} revolutions is stable"
+        return found("periodic", reason, **_periodic(equation, daughter))
     circle = find_circle(equation, centre) if turn else None
     if circle:
         reason = "the periodic orbit is unstable, and a torus around it attracts"
         return found("quasi-periodic", reason, **_measure(equation, circle))
-    if turn and Pendulum(equation, k).trap_level is None:
+    if (
+        turn
+        and not is_crowded(equation, spin_of(k))
+        and (k not in equation.resonances or Pendulum(equation, k).trap_level is None)
+    ):
         return found("none", _escape(equation, centre))
+    kind, reason, figures = _followed(equation, centre)
+    return found(kind, reason, **figures)
+
+
+def _periodic(equation: Equation, point: FixedPoint) -> dict[str, Any]:
+    # The smaller multiplier may underflow; the determinant's logarithm does not.
+    slower, years = math.log1p(point.growth), point.period * equation.period
+    return {
+        "lyapunov_exponents": (slower / years, (point.log_det - slower) / years),
+        "lyapunov_error": (point.jacobian_error + 1e-15) / years,
+        "half_range_error": point.theta_error,
+        **_shape(equation, Circle(point, np.zeros((2, 1)), 0.0)),
+    }
+
+
+def _rigid_libration(equation: Equation, centre: FixedPoint) -> float | None:
+    """Warns if the tide changes it noticeably, for the equation's tide has no memory."""
+    if not equation.has_tide:
+        return None
+    rigid = equation.rigid
+    point = refine(rigid, centre.k, centre.theta, centre.spin)
+    point = point if point and point.stiffness > 0 else centre_of(rigid, centre.k)
+    if point is None:
+        return None
+    free, damped = libration_of(rigid, point), libration_of(equation, centre)
+    if free < 10 * rigid.rounding_noise(centre.k) + 100 * point.spin_error:
+        return 0.0
+    # A steady tide turns the orbit in its well, which changes the libration too, and rightly.
+    pull = float(np.abs(equation.tide(_spins_along(equation, centre))[1]).mean())
+    if abs(damped / free - 1) > _NOTICEABLE and pull > _NOTICEABLE / 10:
+        warn(
+            f"the tide's slope changes the forced libration at {label(centre.k)} from "
+            f"{free:.3g} rad, as for a rigid body, to {damped:.3g} rad. The equation's tide has no "
+            "memory, so a real body's may be nearer the first"
+        )
+    return free
+
+
+def _spins_along(equation: Equation, point: FixedPoint) -> Floats:
+    return point.spin + equation.increments(point.theta, point.spin, point.period * angles(64)).gain
+
+
+def _followed(equation: Equation, centre: FixedPoint) -> tuple[str, str, dict[str, Any]]:
+    """Where a trajectory from beside an unstable centre goes."""
+    theta, spin = np.array([centre.theta + 1e-3]), np.array([centre.spin])
+    rows, logs, route = identities(1), [], equation.route("auto")
+    for _ in range(_STRETCHES):
+        equation.advance(theta, spin, np.full(1, _STRETCH), route, None, rows)
+        logs.append(float(log_stretch(rows)[0]))
+    rates = np.diff(logs)[_STRETCHES // 2 :] / (_STRETCH * equation.period)
+    exponent, error = float(rates.mean()), float(rates.std() / math.sqrt(len(rates)))
+    x, y = float(theta[0]), float(spin[0])
+    if exponent > 4 * error and logs[-1] - logs[_STRETCHES // 2] > 10:
+        path = equation.unwound(x, y, 4 * _STRETCH, "auto", None)
+        slips = np.ptp(np.cumsum(path[2] - spin_of(centre.k))) > 1 / equation.symmetry
+        damping = float(equation.secular(path[1])[1].mean()) * equation.mean_motion
+        where = "that spreads beyond the resonance" if slips else "within the resonance"
+        reason = f"the periodic orbit is unstable, and lies in chaos {where}"
+        if -damping * _STRETCHES * _STRETCH * equation.period < 10:
+            reason += ". The tide is too slow to tell whether that is transient"
+        section = np.column_stack([path[0] % equation.theta_period, path[1]])
+        figures = {"lyapunov_exponents": (exponent, damping - exponent), "lyapunov_error": error}
+        return (
+            "chaotic",
+            reason,
+            figures | {"theta": x % equation.theta_period, "spin": y, "section": section},
+        )
+    lock = rotation_from(equation, x, y, 2**14).lock
+    if lock is not None and lock != centre.k:
+        return "none", f"the periodic orbit is unstable, and the spin leaves for {label(lock)}", {}
+    for period in (
+        range(centre.period, 33 * centre.period, centre.period) if lock is not None else ()
+    ):
+        after = equation.follow(x, y, np.full(1, period))[:, 0]
+        if abs(math.remainder(after[0] - x, equation.theta_period)) + abs(after[1] - y) < 1e-3:
+            point = refine(equation, centre.k, x, y, period)
+            if point and point.growth < 0:
+                reason = f"the periodic orbit is unstable, and one of {period} revolutions attracts"
+                return "periodic", reason, _periodic(equation, point)
     raise ComputationError(
-        f"the periodic orbit at {label(k)} is unstable, but no smooth invariant circle was found "
-        "around it: the attractor may have a longer period, or be chaotic. Follow a trajectory"
+        f"the periodic orbit at {label(centre.k)} is unstable, and a trajectory from beside it is "
+        f"neither chaotic nor settled after {_STRETCHES * _STRETCH} orbits. Follow it with evolve"
     )
 
 
@@ -168,9 +268,8 @@ def _along_trajectory(equation: Equation, circle: Circle) -> tuple[float, float]
     theta = (theta - middle[0] + np.pi / 2) % np.pi - np.pi / 2
     halves = circle.half_ranges
     plane = theta / halves[0] - 1j * (spin - middle[1]) / halves[1]
-    t = (np.arange(orbits) + 0.5) / orbits
     turns = np.angle(plane[1:] / plane[:-1] / cmath.exp(1j * circle.rotation)) + circle.rotation
-    return float(np.average(turns, weights=np.exp(-1 / (t * (1 - t))))), float(np.ptp(theta) / 2)
+    return smooth_mean(turns), float(np.ptp(theta) / 2)
 
 
 def _shape(equation: Equation, circle: Circle) -> dict[str, Any]:
@@ -197,14 +296,17 @@ def _shape(equation: Equation, circle: Circle) -> dict[str, Any]:
     frequencies = np.add.outer(slow * circle.rotation / span, fast / period) * equation.mean_motion
     amplitudes = np.where(frequencies > 0, 2 * np.abs(modes[1]), 0)
     strongest = np.unravel_index(np.argsort(-amplitudes, axis=None)[:_LINES], amplitudes.shape)
+    noise = equation.rounding_noise(circle.centre.k, period) + 1e-3 * circle.centre.spin_error
     multiples = [m // period if m % period == 0 else m / period for m in fast.astype(int).tolist()]
     lines = [
         Line(multiples[j], int(slow[i]), float(frequencies[i, j]), float(amplitudes[i, j]))
         for i, j in zip(*strongest, strict=True)
-        if amplitudes[i, j] > 1e-7 * amplitudes.max()
+        if amplitudes[i, j] > max(1e-7 * amplitudes.max(), noise)
     ]
+    libration = libration if lines else 0.0
     theta_half_range, spin_half_range = circle.half_ranges.tolist()
     return {
+        "period": period,
         "theta": float(circle.states[0, 0] % equation.theta_period),
         "spin": float(circle.states[1, 0]),
         "theta_half_range": theta_half_range,
@@ -212,5 +314,5 @@ def _shape(equation: Equation, circle: Circle) -> dict[str, Any]:
         "libration_amplitude": libration,
         "libration_arcseconds": math.degrees(libration) * 3600,
         "spectrum": tuple(lines),
-        "section": circle.states.T,
+        "section": circle.states.T if size > 1 else states_of(equation, circle.centre).T,
     }

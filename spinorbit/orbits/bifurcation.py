@@ -7,18 +7,17 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 
 from ..arguments import Floats, count, interval
-from ..averaging.first_iterate import resonant_harmonic
 from ..averaging.pendulum import Pendulum
 from ..dynamics.equation import Equation, equation_of
 from ..errors import ComputationError, InputError, warn
 from ..model.model import Model, numeric_key, varied
-from ..resonance import Harmonic, ResonanceLike, harmonic_of, label
+from ..resonance import Harmonic, ResonanceLike, label
 from ..result import BULK, Progress, Result
 from .circle import Circle, find_circle, solve
-from .fixed_points import FixedPoint, centre_of, refine
+from .fixed_points import FixedPoint, centres, doubled, refine, states_of
+from .periodic import checked, orbits_at
 
 Family = Callable[[float], Equation]
 
@@ -33,7 +32,8 @@ _FIT_DISTANCES = np.geomspace(1e-2, 1e-6, 9)
 class BranchPoint:
     """The periodic orbit at one value, and its torus if it has one.
 
-    ``amplitude`` is the paper's A: the full range of the spin on the section.
+    ``amplitude`` is the paper's A: the full range of the spin on the section. Past a period
+    doubling it is that of the stable orbit of ``doubled_period`` revolutions.
     """
 
     value: float
@@ -46,6 +46,7 @@ class BranchPoint:
     period_ratio: float | None = None
     slow_frequency: float | None = None
     section_spins: Floats | None = field(default=None, metadata=BULK, repr=False, compare=False)
+    doubled_period: int | None = None
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class HopfFit:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Bifurcation(Result):
-    """``hopf`` and ``folds`` are values of the parameter, in ``unit``.
+    """``hopf``, ``folds`` and ``period_doubling`` are values of the parameter, in ``unit``.
 
     As an array: value, theta, spin, ``modulus_minus_one``, amplitude and period ratio.
     """
@@ -79,6 +80,7 @@ class Bifurcation(Result):
     folds: tuple[float, ...]
     fits: tuple[HopfFit, ...]
     branch: tuple[BranchPoint, ...]
+    period_doubling: tuple[float, ...] = ()
 
     def _columns(self) -> list[ArrayLike]:
         names = "value", "theta", "spin", "modulus_minus_one", "amplitude", "period_ratio"
@@ -93,7 +95,8 @@ def bifurcation(
     points: int = 33,
     progress: Progress | None = None,
 ) -> Bifurcation:
-    """The branch of the orbit at the resonance's centre, with its Hopf points and folds.
+    """The branch of the orbit at the resonance's centre, with its Hopf points, folds and period
+    doublings.
 
     ``parameter`` is ``"forcing"``, the paper's S on the other triaxial terms; ``"dissipation"``,
     its lambda on the tide; or a numeric model key, in the unit that the model states it in.
@@ -102,16 +105,17 @@ def bifurcation(
     low, high = interval("range", value_range)
     spacing = np.geomspace if 0 < 100 * low <= high else np.linspace
     values = spacing(low, high, count("points", points, 2, 10_000)).tolist()
-    k = harmonic_of(resonance)
+    k = checked(equation_of(model), resonance)
     name, unit, family = _family(model, k, parameter, low, high)
 
-    centres: list[FixedPoint | None] = []
+    found: list[FixedPoint | None] = []
     for value in values:
         equation = family(value)
-        near = _continued(equation, centres[-1]) if centres and centres[-1] else None
-        centres.append(near or (centre_of(equation, k) if k in equation.resonances else None))
-    hopf, folds, known = [], [], {v: c for v, c in zip(values, centres, strict=True) if c}
-    for (a, at_a), (b, at_b) in pairwise(zip(values, centres, strict=True)):
+        near = _continued(equation, found[-1]) if found and found[-1] else None
+        found.append(near or _centre(equation, k))
+    doublings: list[float] = []
+    hopf, folds, known = [], [], {v: c for v, c in zip(values, found, strict=True) if c}
+    for (a, at_a), (b, at_b) in pairwise(zip(values, found, strict=True)):
         if (at_a is None) != (at_b is None):
             inside, outside = (a, b) if at_a else (b, a)
             value, last = _end(family, inside, known[inside], outside)
@@ -121,7 +125,10 @@ def bifurcation(
                 warn(f"the orbit was lost near {name} = {value:.6g}, where it has no fold")
             a, at_a, b, at_b = inside, known[inside], value, last
         if at_a and at_b and at_a.log_det * at_b.log_det < 0:
-            hopf += _hopf(family, a, at_a, b)
+            root, point = _root(family, a, at_a, b, lambda each: each.log_det)
+            hopf += [(root, point)] if point.multipliers[0].imag else []
+        if at_a and at_b and at_a.flip * at_b.flip < 0:
+            doublings.append(_root(family, a, at_a, b, lambda each: each.flip)[0])
 
     branch, circle = [], None
     for done, (value, centre) in enumerate(known.items(), 1):
@@ -139,6 +146,7 @@ def bifurcation(
         tuple(folds),
         tuple(fit for fit in fits if fit),
         tuple(sorted(branch, key=lambda point: point.value)),
+        tuple(doublings),
     )
 
 
@@ -149,7 +157,6 @@ def _family(
     scaling = _SCALINGS.get(parameter.lower())
     own = (*model._law.parameters, *(model._torques.arguments if model._torques else ()))
     if scaling and parameter not in own:
-        resonant_harmonic(base, label(k))
         if scaling == "dissipation" and base.own and not base.has_tide:
             raise InputError(
                 "dissipation scales the tide, and this model has none: name a number under "
@@ -164,8 +171,12 @@ def _family(
     return key, unit, lambda value: equation_of(varied(model, key, value))
 
 
+def _centre(equation: Equation, k: Harmonic) -> FixedPoint | None:
+    return next(iter(centres(equation, orbits_at(equation, k, None))), None)
+
+
 def _continued(equation: Equation, near: FixedPoint) -> FixedPoint | None:
-    if near.k not in equation.resonances:
+    if not equation.has_waves:
         return None
     point = refine(equation, near.k, near.theta, near.spin)
     return point if point and point.stiffness > 0 else None
@@ -179,12 +190,8 @@ def _end(
         middle = (inside + outside) / 2
         equation = family(middle)
         nearer = _continued(equation, point)
-        if (
-            nearer is None
-            and abs(inside - outside) > 1e-3 * abs(middle)
-            and point.k in equation.resonances
-        ):
-            nearer = centre_of(equation, point.k)
+        if nearer is None and abs(inside - outside) > 1e-3 * abs(middle):
+            nearer = _centre(equation, point.k)
         if nearer:
             inside, point = middle, nearer
         else:
@@ -192,20 +199,20 @@ def _end(
     return inside, point
 
 
-def _hopf(
-    family: Family, start: float, near: FixedPoint, end: float
-) -> list[tuple[float, FixedPoint]]:
-    """Where the determinant is 1: a Hopf point if the multipliers there are complex."""
+def _root(
+    family: Family, start: float, near: FixedPoint, end: float, test: Callable[[FixedPoint], float]
+) -> tuple[float, FixedPoint]:
+    """Where ``test`` changes sign along the branch, and the orbit there."""
+    from scipy.optimize import brentq  # half a second, which every plot would pay
 
     def centre(value: float) -> FixedPoint:
-        point = _continued(family(value), near) or centre_of(family(value), near.k)
+        point = _continued(family(value), near) or _centre(family(value), near.k)
         if point is None:
             raise ComputationError(f"the orbit was lost at {value:.6g}: try more points")
         return point
 
-    root = float(brentq(lambda x: centre(x).log_det, start, end, xtol=1e-12 * abs(end - start)))
-    point = centre(root)
-    return [(root, point)] if point.multipliers[0].imag else []
+    root = float(brentq(lambda x: test(centre(x)), start, end, xtol=1e-12 * abs(end - start)))
+    return root, centre(root)
 
 
 def _torus(equation: Equation, centre: FixedPoint, near: Circle | None) -> Circle | None:
@@ -213,7 +220,7 @@ def _torus(equation: Equation, centre: FixedPoint, near: Circle | None) -> Circl
         return None
     circle = solve(equation, replace(near, centre=centre)) if near else None
     if circle is None or circle.log_det >= 0:
-        if Pendulum(equation, centre.k).trap_level is None:
+        if centre.k in equation.resonances and Pendulum(equation, centre.k).trap_level is None:
             return None
         coarse = find_circle(equation, centre)
         circle = coarse and (solve(equation, coarse.resampled(_CIRCLE_POINTS)) or coarse)
@@ -226,6 +233,10 @@ def _branch_point(
     point = BranchPoint(
         value, centre.theta, centre.spin, float(centre.growth), bool(centre.growth <= 0)
     )
+    if centre.flip < 0 and (daughter := doubled(equation, centre)):
+        spins = states_of(equation, daughter)[1, :: centre.period]
+        size = float(np.ptp(spins))
+        return replace(point, amplitude=size, section_spins=spins, doubled_period=daughter.period)
     if circle is None:
         return point
     theta_half_range, spin_half_range = circle.half_ranges.tolist()

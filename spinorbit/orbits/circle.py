@@ -10,14 +10,13 @@ import cmath
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ..arguments import Floats
 from ..dynamics.equation import Equation
 from ..dynamics.own_torques import angles
 from ..errors import ComputationError
 from ..resonance import spin_of
-from .fixed_points import FixedPoint
+from .fixed_points import FixedPoint, turn_of
 
 SEARCH_POINTS = 65
 _TOLERANCE = 1e-17
@@ -55,8 +54,8 @@ class Circle:
 def find_circle(equation: Equation, centre: FixedPoint) -> Circle | None:
     """The smallest attracting circle around a repelling focus. None if librations grow at
     every radius at which circles can be followed."""
-    multiplier = centre.multipliers[0]
-    rotation = cmath.phase(multiplier)
+    rotation = turn_of(equation, centre) or 0.0
+    multiplier = cmath.rect(abs(centre.multipliers[0]), rotation)
     slope = (multiplier - 1 - centre.shift[0, 0]) / centre.shift[0, 1]
     ellipse = (np.array([[1], [slope]]) * np.exp(1j * angles(SEARCH_POINTS))).real
     # The tide changes over the spins that the fast term sweeps, so start well inside them.
@@ -83,6 +82,8 @@ def _at_radius(equation: Equation, near: Circle, radius: float) -> Circle | None
 
 
 def _between(equation: Equation, inner: Circle, outer: Circle) -> Circle:
+    from scipy.optimize import brentq  # half a second, which every plot would pay
+
     known = [inner, outer]
 
     def excess(radius: float) -> float:

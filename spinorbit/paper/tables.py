@@ -13,6 +13,7 @@ from .comparison import DIFFERS, MATCHES, MISPRINT, Comparison, Section, compare
 from .results import Results
 from .table_four import NOTE, beside_table_4
 
+_RARE = 0.002  # a share that a survey of the paper's size could have missed
 _LEAST_P = 1e-3
 _ROUNDED = "made with the rounded constants"
 _CORRECTIONS = {"γF at 2:1": "5.568e-5", "J at 2:1": "-2.125e-5"}
@@ -97,6 +98,16 @@ def captures(results: Results) -> Section:
                     MATCHES if likely else DIFFERS,
                 )
             )
+        rows += [
+            Comparison(
+                f"({low:g}, {high:g}] to {name}",
+                "not listed",
+                f"direct {hits} of {sum(ours.values())}",
+                MATCHES if hits <= 3 + _RARE * sum(ours.values()) else DIFFERS,
+            )
+            for name, hits in ours.items()
+            if hits and name not in theirs
+        ]
     remark = "These are random draws, so a match is statistical: no test rejects at the 0.1% level."
     return Section("table-5", "Table 5: where the starts end up", remark, rows)
 

@@ -111,9 +111,15 @@ def approximate(
     last = orders[-1]
     floor = equation.rounding_noise(k) / abs(amplitude)
     converged = False if failure else contracts([each.change or 0 for each in orders[1:]], floor)
+    exact = refine(equation, k, last.theta, last.spin)
+    if converged and exact:
+        # Steps may shrink, and yet lead nowhere near the orbit.
+        start, end = (abs(math.remainder(x.theta - exact.theta, period)) for x in (orders[1], last))
+        if end > max(start / 2, 100 * floor):
+            converged = False
+            failure = f"order {last.order} is off by {end:.1e} in theta, and order 1 by {start:.1e}"
     if converged is False:
         warn_of_divergence(k, failure)
-    exact = refine(equation, k, last.theta, last.spin)
     constants = constants_of(model)
     forcing = float(constants.zeta / constants.mean_motion**2) or math.nan
     shown = slice(None, None, _SAMPLES // _CURVE_POINTS)

@@ -109,7 +109,7 @@ def check_period_map(model: Model, workers: int | None) -> list[Check]:
         # A method is judged by the orbits that it takes itself, and has no row if there are none.
         ends, route = np.array([theta, spin]), equation.route(method)
         tallies = [
-            equation.advance(*ends[:, i : i + 1], np.ones(1, np.int64), route)
+            equation.advance(ends[0, i : i + 1], ends[1, i : i + 1], np.ones(1, np.int64), route)
             for i in range(len(spin))
         ]
         own = np.array([method == "adaptive" or not tally.adaptive for tally in tallies])

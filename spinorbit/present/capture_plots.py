@@ -26,7 +26,9 @@ def history(result: History, ax: Axes) -> None:
 
 
 def spindown(result: SpinDown, ax: Axes) -> None:
-    target = spin_of(harmonic_of(result.target))
+    target = (
+        spin_of(harmonic_of(result.target)) if result.target_spin is None else result.target_spin
+    )
     if real := result.history:
         ax.plot(
             real.time,

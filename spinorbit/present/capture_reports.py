@@ -15,15 +15,22 @@ def _(result: SpinDown) -> Report:
     times = facts(
         ("by quadrature", figure(result.time, 4, "yr")),
         ("linear estimate", figure(result.linear_estimate, 4, "yr")),
+        ("e-folding time", figure(result.e_folding_time, 4, "yr")),
         ("a", figure(result.a, 4, "rad/yr^2")),
         ("b", figure(result.b, 4, "/yr")),
         ("chance of getting there", figure(result.chance_of_arrival, 3)),
     )
     chances = [(name, figure(chance, 3)) for name, chance in result.on_the_way.items()]
+    notes = [f"{result.target} cannot be reached: {result.reason}."] if result.reason else []
+    if result.within:
+        notes.append(
+            f"The drift vanishes at spin {result.target_spin:.7g}, so the approach never ends: "
+            f"the time is to within {result.within:g} of it."
+        )
     return Report(
         f"{result.model.name} from spin {result.spin:g} to {result.target}",
         [times, Table(("resonance", "chance of capture"), chances, "On the way")],
-        [f"{result.target} cannot be reached: {result.reason}."] if result.reason else [],
+        notes,
     )
 
 
@@ -33,6 +40,11 @@ def _by_strip(
     strips = enumerate(pairwise(edges)) if len(edges) > 2 else ()
     rows = [[f"({a:.4g}, {b:.4g}]", *(cell(i, name) for name in names)] for i, (a, b) in strips]
     return Table(("starting spin", *names), rows, "By strip")
+
+
+def _equilibria(result: CaptureOdds | Survey) -> Table:
+    rows = [(f"{each.spin:.5f}", f"{each.share:.4f}") for each in result.equilibria]
+    return Table(("mean spin", "share"), rows, "The non-resonant ones, by equilibrium")
 
 
 def _range(edges: Sequence[float]) -> str:
@@ -55,6 +67,7 @@ def _(result: CaptureOdds) -> Report:
         f"Where {result.model.name} ends up from {_range(result.strip_edges)}, by theory",
         [
             Table(("outcome", "share"), shares),
+            _equilibria(result),
             _by_strip(
                 result.strip_edges,
                 [*result.probabilities],
@@ -103,6 +116,7 @@ def _(result: Survey) -> Report:
         f"seed {result.seed}",
         [
             Table(("outcome", "count", "share", "95% interval", "theory"), rows),
+            _equilibria(result),
             _by_strip(
                 result.strip_edges, [*result.counts], lambda i, n: str(result.strip_counts[i][n])
             ),

@@ -10,8 +10,11 @@ from matplotlib.figure import Figure
 
 from ..arguments import choice
 from ..errors import InputError
+from ..orbits.attractor import Attractor
+from ..orbits.bifurcation import Bifurcation
+from ..orbits.portrait import Portrait
 from ..result import Result
-from . import capture_plots, orbit_plots
+from . import capture_plots, orbit_plots, portrait_plots
 
 _VIEWS: dict[str, dict[str, Callable[[Any, Axes], None]]] = {
     "Summary": {"torque": orbit_plots.torque},
@@ -29,6 +32,7 @@ _VIEWS: dict[str, dict[str, Callable[[Any, Axes], None]]] = {
         "amplitude": orbit_plots.torus_amplitude,
         "frequency": orbit_plots.torus_frequency,
     },
+    "Portrait": {"section": portrait_plots.section, "chaos": portrait_plots.chaos},
     "History": {"spin": capture_plots.history},
     "SpinDown": {"spin": capture_plots.spindown},
     "CaptureOdds": {"strips": capture_plots.strips},
@@ -70,12 +74,21 @@ def check_destination(path: Path) -> None:
 
 
 def save(result: Result, path: Path) -> None:
-    """All the views, side by side."""
-    views = _views(result)
+    """All the views that have something to show, side by side."""
+    views = {name: view for name, view in _views(result).items() if not _is_empty(result, name)}
     figure, axes = panels(len(views))
+    if isinstance(result, Portrait):
+        figure.set(dpi=170, size_inches=(11.6, 5.4))
     for view, ax in zip(views.values(), axes, strict=True):
         view(result, ax)
-    figure.savefig(path)
+    figure.savefig(path, dpi=figure.dpi)
+
+
+def _is_empty(result: Result, view: str) -> bool:
+    if isinstance(result, Bifurcation) and view != "diagram":
+        name = "amplitude" if view == "amplitude" else "slow_frequency"
+        return all(getattr(point, name) is None for point in result.branch)
+    return isinstance(result, Attractor) and view == "spectrum" and not result.spectrum
 
 
 def _views(result: Result) -> dict[str, Callable[[Any, Axes], None]]:

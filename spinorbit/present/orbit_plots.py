@@ -111,7 +111,8 @@ def attractor_curve(result: Attractor, ax: Axes) -> None:
     if result.theta is None or result.spin is None:
         ax.text(0.5, 0.5, "none", ha="center", transform=ax.transAxes)
     else:
-        turns = min(int(result.period_ratio) + 2, 400) if result.period_ratio else _period(result)
+        turns = min(int(result.period_ratio) + 2, 400) if result.period_ratio else 0
+        turns = turns or (40 if result.kind == "chaotic" else result.period or _period(result))
         samples = 60 if result.period_ratio else 200
         angle, spin = libration(
             result.model, result.resonance, result.theta, result.spin, turns, samples
@@ -123,9 +124,11 @@ def attractor_curve(result: Attractor, ax: Axes) -> None:
 def attractor_section(result: Attractor, ax: Axes) -> None:
     theta, spin = np.concatenate([result.section, result.section[:1]]).T
     period = equation_of(result.model).theta_period
-    theta = theta - period * np.floor(theta[:1] / period + 0.25)
+    theta = theta - period * np.floor(
+        (theta if result.kind == "chaotic" else theta[:1]) / period + 0.25
+    )
     offset = spin - spin_of(harmonic_of(result.resonance))
-    ax.plot(theta, offset, "-" if len(theta) > 2 else "o", color=VERMILION)
+    ax.plot(theta, offset, {"periodic": "o", "chaotic": ","}.get(result.kind, "-"), color=VERMILION)
     finish(ax, "Its section at pericentre", r"$\theta$ (rad)", _OFFSET)
 
 
@@ -140,7 +143,11 @@ def spectrum(result: Attractor, ax: Axes) -> None:
 
 
 def _parameter_axis(result: Bifurcation, ax: Axes, title: str, y: str) -> None:
-    for values, name, line in ((result.hopf, "Hopf point", ":"), (result.folds, "fold", "-.")):
+    for values, name, line in (
+        (result.hopf, "Hopf point", ":"),
+        (result.folds, "fold", "-."),
+        (result.period_doubling, "period doubling", "--"),
+    ):
         for i, value in enumerate(values):
             ax.axvline(value, color=GREY, linestyle=line, linewidth=1, label=None if i else name)
     if result.branch and 0 < 100 * result.branch[0].value <= result.branch[-1].value:
@@ -156,7 +163,10 @@ def diagram(result: Bifurcation, ax: Axes) -> None:
     offsets = np.array([point.spin - half for point in result.branch])
     stable = np.array([point.stable for point in result.branch], bool)
     touching = np.convolve(stable, [1, 1, 1])[1:-1] > 0 if len(stable) else stable
-    tori = [(p.value, p.section_spins - half) for p in result.branch if p.section_spins is not None]
+    around = [(p, p.section_spins - half) for p in result.branch if p.section_spins is not None]
+    tori = [(p.value, spins) for p, spins in around if not p.doubled_period]
+    if doubled := [(p.value, spin) for p, spins in around if p.doubled_period for spin in spins]:
+        ax.plot(*np.transpose(doubled), "o", color=VERMILION, markersize=3, label="doubled orbit")
     for i, (value, spins) in enumerate(tori):
         ax.plot(
             [value] * 2,
@@ -180,7 +190,12 @@ def torus_amplitude(result: Bifurcation, ax: Axes) -> None:
         values = points[np.isfinite(points[:, 4]), 0]
         law = fit.coefficient * np.abs(values - fit.hopf) ** fit.exponent
         ax.plot(values, law, color=BLUE, linewidth=1, label=f"power {fit.exponent:.3f}")
-    _parameter_axis(result, ax, "The torus's amplitude", r"range of $\dot\theta/n$ at pericentre")
+    _parameter_axis(
+        result,
+        ax,
+        "The amplitude around the unstable orbit",
+        r"range of $\dot\theta/n$ at pericentre",
+    )
 
 
 def torus_frequency(result: Bifurcation, ax: Axes) -> None:

@@ -9,6 +9,7 @@ from ..capture.history import History
 from ..dynamics.building import Build
 from ..dynamics.trajectory import Trajectory
 from ..orbits.periodic import PeriodicOrbit, PeriodicOrbits
+from ..orbits.portrait import Portrait
 from ..resonance import harmonic_of
 from ..result import Result
 from .layout import MOST_ROWS, Report, Table, facts, figure, right_decimals
@@ -73,7 +74,10 @@ def _(result: PeriodicOrbits) -> Report:
     reasons: dict[str, list[str]] = {}
     for resonance, reason in result.absent.items():
         reasons.setdefault(reason, []).append(resonance)
-    notes = [f"No orbit at {_spans(names)}: {reason}." for reason, names in reasons.items()]
+    notes = []
+    for reason, names in reasons.items():
+        verdict = "No orbit" if "outweighs" in reason else "Nothing to list"
+        notes.append(f"{verdict} at {_spans(names)}: {reason}.")
     header += ["error"] if result.digits else []
     if any(orbit.period > 1 for orbit in result):
         header.append("period")
@@ -152,3 +156,31 @@ def _(result: Build) -> Report:
     files = facts(*binaries, *(("source", str(path)) for path in result.emitted))
     parts = f"{result.model.law} law" + (" and the torques" if result.torque_binary else "")
     return Report(f"The {parts} of {result.model.name}: {state}", [files])
+
+
+@compose.register
+def _(result: Portrait) -> Report:
+    figures = facts(
+        ("starts", f"{result.starts}, for {result.orbits} orbits each"),
+        ("tide", "kept" if result.tide else "none"),
+        ("chaotic share", f"{result.chaotic_share:.3f}"),
+        ("their median Lyapunov exponent", figure(result.chaotic_exponent, 3, "/yr")),
+        ("least that counts as chaos", figure(result.threshold, 3, "/yr")),
+    )
+    rows = [
+        (
+            o.resonance,
+            str(o.period),
+            f"{o.theta:.6f}",
+            f"{o.spin:.6f}",
+            "stable" if o.stable else "unstable",
+        )
+        for o in result.periodic_orbits
+    ]
+    orbits = Table(
+        ("resonance", "period", "theta", "spin", "stability"), rows, "Periodic orbits in view"
+    )
+    title = "Portrait of {}, for spins from {:g} to {:g}".format(
+        result.model.name, *result.spin_range
+    )
+    return Report(title, [figures, orbits], ["Draw it with --plot FILE, or with plot()."])

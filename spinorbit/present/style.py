@@ -40,5 +40,12 @@ def finish(ax: Axes, title: str, x: str, y: str, legend: str = "best") -> None:
         ax.legend(
             loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", ncols=1 + entries // 16
         )
+    elif entries and legend == "below":
+        place: dict[str, Any] = {
+            "loc": "upper center",
+            "bbox_to_anchor": (0.5, -0.12),
+            "frameon": False,
+        }
+        ax.legend(fontsize="small", ncols=entries, handletextpad=0.1, columnspacing=1, **place)
     elif entries:
         ax.legend(fontsize="small")

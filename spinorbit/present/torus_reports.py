@@ -92,6 +92,8 @@ def _(result: Attractor) -> Report:
         ("half range of spin on the section", figure(result.spin_half_range or None, 5)),
         ("libration amplitude", figure(result.libration_amplitude, 4, "rad")),
         ("", figure(result.libration_arcseconds, 4, "arcsec")),
+        ("without the tide", figure(result.rigid_libration, 4, "rad")),
+        ("revolutions in a period", str(result.period) if (result.period or 0) > 1 else "-"),
         (
             "Lyapunov exponents",
             f"{exponents} ± {result.lyapunov_error:.0e} /yr" if exponents else "-",
@@ -103,7 +105,10 @@ def _(result: Attractor) -> Report:
     ]
     spectrum = Table(("n", "omega_L", "rad/yr", "amplitude"), lines, "Strongest lines of the spin")
     title = f"Attractor of {result.model.name} at {result.resonance}: {result.kind}"
-    return Report(title, [figures, spectrum], [f"{result.reason[0].upper()}{result.reason[1:]}."])
+    states = [(f"{orbit.theta:.9f}", f"{orbit.spin:.9f}") for orbit in result.coexisting]
+    others = Table(("theta", "spin"), states, "Other stable orbits of this resonance")
+    reason = f"{result.reason[0].upper()}{result.reason[1:]}."
+    return Report(title, [figures, spectrum, others], [reason])
 
 
 @compose.register
@@ -115,12 +120,13 @@ def _(result: Bifurcation) -> Report:
             f"{p.theta:.9f}",
             f"{p.modulus_minus_one:.3e}",
             figure(p.amplitude, 4),
-            figure(p.period_ratio),
+            f"period {p.doubled_period}" if p.doubled_period else figure(p.period_ratio),
         )
         for p in result.branch
     ]
     notes = [f"Hopf point at {name} = {value:.7g}." for value in result.hopf]
     notes += [f"Fold at {name} = {value:.7g}, where the orbit ends." for value in result.folds]
+    notes += [f"Period doubling at {name} = {value:.7g}." for value in result.period_doubling]
     for fit in result.fits:
         law = f"amplitude = {fit.coefficient:.3g} |x - {fit.hopf:.6g}|"
         law += f"^({fit.exponent:.3f} ± {fit.exponent_error:.3f})"
@@ -131,10 +137,12 @@ def _(result: Bifurcation) -> Report:
         )
         notes.append(f"Beside the Hopf point, {law}: {kind}.")
     empty = (
-        "No Hopf point and no fold in this range." if rows else "No periodic orbit in this range."
+        "No Hopf point, fold or period doubling in this range."
+        if rows
+        else "No periodic orbit in this range."
     )
     return Report(
         f"The {result.resonance} orbit of {result.model.name} against {name}",
-        [Table((name, "theta", "|largest| - 1", "torus amplitude", "n/omega_L"), rows)],
+        [Table((name, "theta", "|largest| - 1", "amplitude", "n/omega_L"), rows)],
         notes or [empty],
     )

@@ -16,20 +16,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import count
-from ..capture.fate import fate_of
-from ..capture.theory import Shares, capture_odds, ordered, strip_edges
+from ..averaging.drift import gaps
+from ..averaging.pendulum import pendulums
+from ..capture.fate import NON_RESONANT, UNDECIDED, fate_of
+from ..capture.settling import ARRIVED
+from ..capture.theory import Equilibrium, Shares, capture_odds, ordered, strip_edges
 from ..dynamics.equation import equation_of
 from ..dynamics.routes import Method, method_of
 from ..dynamics.threads import thread_count
 from ..errors import InputError, ValidityWarning, warn
 from ..model.constants import constants_of
 from ..model.model import Model
+from ..orbits.rotation import rotation_from
 from ..result import BULK, Progress, Result
 from . import store
 from .cluster import run_on_cluster
 from .pool import Plan, Row, run_on_threads
 
 MAX_SAMPLES = 10_000_000
+# A survey and the theory disagree if they are this many standard errors apart, and this share too.
+_STANDARD_ERRORS, _SHARE = 5, 0.02
 _Z = NormalDist().inv_cdf(0.975)
 _HISTORY = np.dtype(
     [(name, {"sample": "i8", "outcome": "U12"}.get(name, "f8")) for name in Row._fields]
@@ -42,7 +48,8 @@ class Survey(Result):
 
     ``histories`` is a structured array with the columns of the results file. As a plain
     array: a row for each strip, and the count of each outcome in ``counts``. ``averaged`` says
-    whether some histories began on the averaged equation.
+    whether some histories began on the averaged equation. The shares of ``equilibria`` add up to
+    that of ``"non-resonant"``.
     """
 
     model: Model
@@ -58,6 +65,7 @@ class Survey(Result):
     strips: tuple[Shares, ...]
     histories: np.ndarray = field(metadata=BULK)
     averaged: bool = False
+    equilibria: tuple[Equilibrium, ...] = ()
 
     def _columns(self) -> list[ArrayLike]:
         return [[strip[name] for strip in self.strip_counts] for name in self.counts]
@@ -131,7 +139,9 @@ def capture_survey(
             run_on_cluster(plan, missing, scheduler, sink)
         elif missing:
             run_on_threads(plan, missing, workers, sink)
-    return _summary(plan, edges, [rows[sample] for sample in range(samples)])
+    survey = _summary(plan, edges, [rows[sample] for sample in range(samples)])
+    _check_against_theory(survey)
+    return survey
 
 
 def load_survey(path: str | os.PathLike[str], strips: int = 1) -> Survey:
@@ -188,4 +198,46 @@ def _summary(plan: Plan, edges: tuple[float, ...], rows: list[Row]) -> Survey:
         tuple(map(shares, strip_counts)),
         histories,
         plan.averaged,
+        _equilibria(plan.model, histories),
     )
+
+
+def _equilibria(model: Model, histories: np.ndarray) -> tuple[Equilibrium, ...]:
+    """Each history goes to the nearest stable zero. Under strong forcing that is only roughly
+    where the theory puts it, so the map gives its spin."""
+    ends = histories[histories["outcome"] == NON_RESONANT]
+    if not len(ends):
+        return ()
+    equation = equation_of(model)
+    zeros = [
+        (gap, z.spin) for gap in gaps(equation, pendulums(equation)) for z in gap.zeros if z.stable
+    ]
+    curves = [gap.curve(spin, ends["final_theta"]) for gap, spin in zeros] or [ends["final_spin"]]
+    nearest, found = np.abs(np.array(curves) - ends["final_spin"]).argmin(axis=0), []
+    for i in np.unique(nearest).tolist():
+        rows = ends[nearest == i]
+        spin = zeros[i][0].mean_spin(zeros[i][1]) if zeros else math.nan
+        if equation.has_waves:
+            states = rows[["final_theta", "final_spin"]][:5].tolist()
+            measured = float(
+                np.median([rotation_from(equation, x, y, 4096).mean for x, y in states])
+            )
+            spin = spin if abs(measured - spin) < ARRIVED else measured
+        found.append(Equilibrium(spin, len(rows) / len(histories)))
+    return tuple(found)
+
+
+def _check_against_theory(survey: Survey) -> None:
+    """An undecided history may yet go either way."""
+    theory, size, undecided = survey._theory[0], survey.samples, survey.counts.get(UNDECIDED, 0)
+    apart = []
+    for name in ordered({*theory, *survey.counts} - {UNDECIDED}) if theory else ():
+        share, hits = theory.get(name, 0), survey.counts.get(name, 0)
+        allowed = _STANDARD_ERRORS * math.sqrt(size * share * max(1 - share, 0) + 1) + _SHARE * size
+        if not hits - allowed <= share * size <= hits + undecided + allowed:
+            apart.append(f"{name} has {hits / size:.3f} against {share:.3f}")
+    if apart:
+        warn(
+            f"the survey and the theory disagree far beyond sampling error: {'; '.join(apart)}. "
+            "The survey makes fewer assumptions"
+        )

@@ -17,6 +17,7 @@ COMMANDS = {
     "show mercury": "zeta eta rigidity_ratio",
     "orbits mercury --resonance -1:2": "orbits",
     "evolve mercury --theta -1e-3 --spin 1.52": "resonance capture_time",
+    "portrait mercury --spin-range 0.9 1.6 --starts 9 --orbits 60 --no-tide": "chaotic_share",
     "approximate mercury --resonance 3:2 --order 3": "theta spin",
     "attractor mercury --resonance 1:1": "kind period_ratio",
     "attractor mercury --resonance -1:2": "kind period_ratio",

@@ -52,7 +52,7 @@ def test_a_resonance_with_no_orbit_says_why(mercury, hasty):
         "too weak"
         in periodic_orbits(mercury.replace(law="none", triaxial=[-2, 60]), "25:1").absent["25:1"]
     )
-    for resonance in ("4:3", "3:0", "soon"):
+    for resonance in ("3:0", "soon"):
         with pytest.raises(InputError, match="resonance"):
             periodic_orbits(mercury, resonance)
 
