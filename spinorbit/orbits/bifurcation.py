@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from ..arguments import Floats, count, interval
@@ -203,7 +204,6 @@ def _root(
     family: Family, start: float, near: FixedPoint, end: float, test: Callable[[FixedPoint], float]
 ) -> tuple[float, FixedPoint]:
     """Where ``test`` changes sign along the branch, and the orbit there."""
-    from scipy.optimize import brentq  # half a second, which every plot would pay
 
     def centre(value: float) -> FixedPoint:
         point = _continued(family(value), near) or _centre(family(value), near.k)
@@ -211,7 +211,9 @@ def _root(
             raise ComputationError(f"the orbit was lost at {value:.6g}: try more points")
         return point
 
-    root = float(brentq(lambda x: test(centre(x)), start, end, xtol=1e-12 * abs(end - start)))
+    root = float(
+        scipy.optimize.brentq(lambda x: test(centre(x)), start, end, xtol=1e-12 * abs(end - start))
+    )
     return root, centre(root)
 
 

@@ -10,6 +10,7 @@ import cmath
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
 from ..arguments import Floats
 from ..dynamics.equation import Equation
@@ -82,8 +83,6 @@ def _at_radius(equation: Equation, near: Circle, radius: float) -> Circle | None
 
 
 def _between(equation: Equation, inner: Circle, outer: Circle) -> Circle:
-    from scipy.optimize import brentq  # half a second, which every plot would pay
-
     known = [inner, outer]
 
     def excess(radius: float) -> float:
@@ -93,7 +92,7 @@ def _between(equation: Equation, inner: Circle, outer: Circle) -> Circle:
         known.append(circle)
         return circle.excess
 
-    brentq(excess, inner.radius, outer.radius, xtol=1e-14, rtol=1e-4)
+    scipy.optimize.brentq(excess, inner.radius, outer.radius, xtol=1e-14, rtol=1e-4)
     best = min(known, key=lambda circle: abs(circle.excess))
     return solve(equation, best) or best
 

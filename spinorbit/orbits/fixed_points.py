@@ -111,10 +111,12 @@ def fixed_points(equation: Equation, k: Harmonic, period: int | None = None) -> 
     own = equation.period_of(k)
     period = period or own
     if period != own or is_crowded(equation, spin_of(k)):
-        guesses = across_the_section(equation, k, period)
-        if period == own and k in equation.resonances:
-            guesses += [*_first_iterates(Pendulum(equation, k)), *scan(equation, k).guesses]
-        found = _refined(equation, k, period, guesses)
+        found = _refined(equation, k, period, across_the_section(equation, k, period))
+        # Centres and saddles come in pairs. The grid's orbits are too rough for a faint resonance.
+        is_whole = found and 2 * sum(point.stiffness < 0 for point in found) == len(found)
+        if not is_whole and period == own:
+            guesses = _first_iterates(Pendulum(equation, k)) if k in equation.resonances else []
+            found = _refined(equation, k, period, [*guesses, *scan(equation, k).guesses], found)
     elif k in equation.resonances:
         found = _of_first_order(Pendulum(equation, k))
     else:

@@ -23,7 +23,7 @@ from .periodic import PeriodicOrbit, in_doubles, orbits_at
 from .search import searched_spins
 
 _MOST_POINTS = 10**8
-_MAP_SHAPE, _MAP_ORBITS = (88, 96), 56  # rows in the spin and columns in theta
+_MAP_SHAPE, _MAP_ORBITS = (84, 84), 44  # rows in the spin and columns in theta
 _FULL_LANES = 96  # starts in one job: fewer would leave the lanes half empty
 _MOST_MARKED = 16  # resonances
 _ISLAND_OFFSETS, _ISLAND_ORBITS = (0.05, 0.12, 0.25), 300  # in theta, from a stable orbit

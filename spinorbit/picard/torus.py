@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import optimize
 
 from .. import kernels
 from ..arguments import Floats, count, floats
@@ -122,7 +122,7 @@ def approximate_torus(model: Model, resonance: ResonanceLike, order: int = 1) ->
         orders.append(TorusOrder(1, alpha, 1 / state[1], abs(1 / state[1] - 1 / free)))
     for step in range(2, order + 1):
         trial = _next_modes(well, chi, state)
-        balance = optimize.root(partial(_secular_terms, well, trial, state), [1, 1], tol=1e-9)
+        balance = scipy.optimize.root(partial(_secular_terms, well, trial, state), [1, 1], tol=1e-9)
         if np.abs(balance.fun).max() > 1e-9 or not 0.1 < balance.x[0] < 10:
             failure = f"at order {step} the secular conditions have no solution"
             break
@@ -214,7 +214,7 @@ def _first_amplitude(well: Pendulum) -> float:
     for i in np.flatnonzero(growing[:-1] & ~growing[1:]):
         low, high = trials[i] / 1.3, trials[i + 1] * 1.3
         if work(low) > 0 > work(high):
-            return float(optimize.brentq(work, low, high, xtol=1e-14, rtol=1e-9))
+            return float(scipy.optimize.brentq(work, low, high, xtol=1e-14, rtol=1e-9))
     verdict = "feeds librations of every size" if growing[-1] else "damps every libration"
     raise ComputationError(
         f"the iteration finds no torus at {label(well.k)}: I_2(a) has no stable zero, "

@@ -78,7 +78,8 @@ def save(result: Result, path: Path) -> None:
     views = {name: view for name, view in _views(result).items() if not _is_empty(result, name)}
     figure, axes = panels(len(views))
     if isinstance(result, Portrait):
-        figure.set(dpi=170, size_inches=(11.6, 5.4))
+        figure.set(dpi=170, size_inches=(11.6, 5.4), layout_engine="none")
+        figure.subplots_adjust(left=0.065, right=0.99, bottom=0.16, top=0.95, wspace=0.17)
     for view, ax in zip(views.values(), axes, strict=True):
         view(result, ax)
     figure.savefig(path, dpi=figure.dpi)

@@ -1,4 +1,4 @@
-"""The surface of section, and the map of chaos."""
+"""The surface of section, and the map of chaos. Their labels avoid mathtext, which is slow."""
 
 from typing import Any
 
@@ -8,10 +8,11 @@ from matplotlib.axes import Axes
 
 from ..dynamics.equation import equation_of
 from ..orbits.portrait import Portrait
-from .style import SPIN, VERMILION, finish
+from .style import VERMILION, finish
 
 _CHAOS = "#B4B4B4"
 _EXPONENTS = 0.006, 0.2  # over n: one scale for all bodies, on which mere shear is dark
+_TICKS = 0.01, 0.02, 0.05, 0.1, 0.2
 _SHADES = 12  # neighbouring curves take turns among them
 
 
@@ -23,7 +24,7 @@ def _centred(result: Portrait, theta: np.ndarray) -> np.ndarray:
 
 def _frame(result: Portrait, ax: Axes, title: str) -> None:
     half = equation_of(result.model).theta_period / 2
-    finish(ax, title, r"$\theta$ at pericentre (rad)", SPIN, "below")
+    finish(ax, title, "θ at pericentre (rad)", "spin, (dθ/dt)/n", "below")
     names = ("π", "π/2") if half > 2 else ("π/2", "π/4")
     ax.set_xticks(np.linspace(-half, half, 5), [f"−{names[0]}", f"−{names[1]}", "0", *names[::-1]])
     ax.set(xlim=(-half, half), ylim=result.spin_range)
@@ -90,5 +91,7 @@ def chaos(result: Portrait, ax: Axes) -> None:
     image = ax.imshow(
         np.maximum(values, 1e-300), "magma", scale, aspect="auto", origin="lower", extent=extent
     )
-    ax.figure.colorbar(image, ax=ax, label="finite-time Lyapunov exponent / $n$")
+    bar = ax.figure.colorbar(image, ax=ax, label="finite-time Lyapunov exponent / n")
+    bar.minorticks_off()
+    bar.set_ticks(_TICKS, labels=[f"{tick:g}" for tick in _TICKS])
     _frame(result, ax, "A map of chaos")
