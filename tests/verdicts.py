@@ -68,16 +68,15 @@ def trial(seed, samples):
     for row, theta, spin, size in zip(rows, *ends, last, strict=True):
         turns = equation.unwound(theta, spin, size, "auto", None)[2]
 
-        def holds(spin, turns=turns):
-            return np.ptp(np.cumsum(turns - float(spin))) < 1 / spin.denominator
-
         if row["outcome"] == "non-resonant":
-            near = min(abs(each.spin - turns.mean()) for each in survey.equilibria) < 2e-3
-            right = near and not (
-                equation.has_waves and holds(Fraction(turns.mean()).limit_denominator(6))
-            )
+            # Where the tide outweighs a resonance, the phase may slip by a turn in 1e5 orbits.
+            mean = np.average(turns, weights=np.hanning(size))
+            nearest = Fraction(mean).limit_denominator(6)
+            slips = abs(mean - nearest) * size * nearest.denominator > 1e-3
+            right = slips and min(abs(each.spin - mean) for each in survey.equilibria) < 2e-3
         else:
-            right = holds(Fraction(row["outcome"].replace(":", "/")))
+            ratio = Fraction(row["outcome"].replace(":", "/"))
+            right = np.ptp(np.cumsum(turns - float(ratio))) < 1 / ratio.denominator
         if not right:
             wrong.append(f"seed {seed}, {kind}, {row}: the mean spin is {turns.mean():.6f}")
     return survey.counts, wrong

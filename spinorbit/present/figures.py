@@ -76,10 +76,12 @@ def check_destination(path: Path) -> None:
 def save(result: Result, path: Path) -> None:
     """All the views that have something to show, side by side."""
     views = {name: view for name, view in _views(result).items() if not _is_empty(result, name)}
-    figure, axes = panels(len(views))
-    if isinstance(result, Portrait):
-        figure.set(dpi=170, size_inches=(11.6, 5.4), layout_engine="none")
-        figure.subplots_adjust(left=0.065, right=0.99, bottom=0.16, top=0.95, wspace=0.17)
+    if isinstance(result, Portrait):  # fixed margins spare it half a second
+        figure = Figure((11.6, 5.4), dpi=170, layout="none")
+        margins = {"left": 0.065, "right": 0.99, "bottom": 0.16, "top": 0.95, "wspace": 0.17}
+        axes = list(figure.subplots(1, 2, gridspec_kw=margins))
+    else:
+        figure, axes = panels(len(views))
     for view, ax in zip(views.values(), axes, strict=True):
         view(result, ax)
     figure.savefig(path, dpi=figure.dpi)

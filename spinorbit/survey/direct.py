@@ -24,7 +24,7 @@ from ..capture.theory import Equilibrium, Shares, capture_odds, ordered, strip_e
 from ..dynamics.equation import equation_of
 from ..dynamics.routes import Method, method_of
 from ..dynamics.threads import thread_count
-from ..errors import InputError, ValidityWarning, warn
+from ..errors import InputError, SpinorbitError, ValidityWarning, warn
 from ..model.constants import constants_of
 from ..model.model import Model
 from ..orbits.rotation import rotation_from
@@ -77,7 +77,7 @@ class Survey(Result):
             warnings.simplefilter("always", ValidityWarning)
             try:
                 odds = capture_odds(self.model, (self.strip_edges[0], self.strip_edges[-1]))
-            except InputError as refusal:
+            except SpinorbitError as refusal:
                 return {}, [str(refusal)]
         return odds.probabilities, [str(warning.message) for warning in caught]
 

@@ -66,7 +66,7 @@ def test_clang_builds_the_same_equation_without_a_warning(tmp_path):
         ROOT / "spinorbit", tmp_path / "spinorbit", ignore=shutil.ignore_patterns("*.so")
     )
     for folder in ("generator", "templates"):
-        shutil.copytree(ROOT / folder, tmp_path / "spinorbit" / folder)
+        shutil.copytree(ROOT / folder, tmp_path / "spinorbit" / folder, dirs_exist_ok=True)
     code = """
 import spinorbit as s
 for triaxiality in (1e-4, 0.03):

@@ -32,6 +32,7 @@ def lagging(strength, **changes):
     return model.replace(time_lag=f"{lag!r} yr")
 
 
+@pytest.mark.filterwarnings("ignore:the theory leaves out the 5.4")
 def test_a_drag_written_out_is_the_constant_time_lag():
     own, built_in = case("weak-drag"), lagging(1e-5, triaxiality="1/1500")
     orbits, expected = map(spinorbit.periodic_orbits, (own, built_in))
@@ -63,6 +64,7 @@ def test_a_model_whose_only_dissipation_is_its_own_is_captured():
     assert fold == pytest.approx(1e-5 / abs(ratio), rel=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:the theory leaves out the 5.4")
 def test_the_triaxial_torque_written_out_has_the_same_odds_at_any_phase():
     expected = spinorbit.capture_odds(case("quick"), (0.6, 2.4)).probabilities
     for model in (shaped(c22=7.5e-4, tilt=0.7, triaxiality=0), shaped(c22=3e-4, triaxiality=3e-4)):
@@ -70,6 +72,7 @@ def test_the_triaxial_torque_written_out_has_the_same_odds_at_any_phase():
         assert odds.probabilities == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:the theory leaves out the 5.4")
 def test_an_unaveraged_friction_has_the_mean_of_the_constant_time_lag():
     model = shaped(K=1e-5, law="none")
     (zero,), (expected,) = (spinorbit.describe(m).torque_zeros for m in (model, lagging(1e-5)))
