@@ -76,7 +76,10 @@ def trial(seed, samples):
             right = slips and min(abs(each.spin - mean) for each in survey.equilibria) < 2e-3
         else:
             ratio = Fraction(row["outcome"].replace(":", "/"))
-            right = np.ptp(np.cumsum(turns - float(ratio))) < 1 / ratio.denominator
+            right = (
+                np.ptp(np.cumsum(turns - float(ratio))[:: ratio.denominator])
+                < 1 / ratio.denominator
+            )
         if not right:
             wrong.append(f"seed {seed}, {kind}, {row}: the mean spin is {turns.mean():.6f}")
     return survey.counts, wrong

@@ -68,7 +68,7 @@ class Gap:
     def curve(self, spin: float, theta: Floats) -> Floats:
         """The curve's spin at pericentre, at each ``theta``."""
         end = self._nearer(spin)
-        fast = end[0].fast if end else FastTerm(self.equation.waves(spin))
+        fast = end[0].fast if end else FastTerm(self.equation.waves(spin).clear)
         return self._slow(spin, theta) + fast.at_pericentre(theta)[1]
 
     def mean_spin(self, spin: float) -> float:

@@ -101,7 +101,9 @@ class Fate:
                 centre = gap.mean_spin(zero.spin)
                 self._zeros.append(centre)
                 if any(low < centre < high for low, high in zones):
-                    sinks.append(_Equilibrium(centre, FastTerm(equation.waves(centre)), reach))
+                    sinks.append(
+                        _Equilibrium(centre, FastTerm(equation.waves(centre).clear), reach)
+                    )
         self.sinks = sorted(sinks, key=lambda sink: sink.spin)
         self._spins = np.array([sink.spin for sink in self.sinks])
         self.overlapping = is_crowded(equation)

@@ -15,7 +15,7 @@ from ..dynamics.equation import TWO_PI, Equation
 from ..dynamics.routes import Method
 from ..orbits.fixed_points import refine
 from ..orbits.periodic import orbits_at
-from ..orbits.rotation import AT_REST, Rotation, rotation_from
+from ..orbits.rotation import Rotation, rotation_from
 from ..resonance import Harmonic, spin_of
 
 ARRIVED = 1e-3  # the approach to a stable zero of the drift is exponential; this ends it
@@ -43,6 +43,7 @@ _LONGEST_RUN = 2**20
 # A mean spin nears a separatrix only as a logarithm does, by about a tenth of the way left in each
 # e-folding time. One that has slowed to a thirtieth will stop short of it.
 _SHORT_OF_A_RESONANCE = 30
+_LINEAR = 0.02  # in theta, where the nearest saddle is typically 1.5 away, over the period
 
 
 class Settling:
@@ -93,13 +94,19 @@ class Settling:
         now, held = int(state["orbits"]), int(state["orbits"] - state["entered"])
         most = min(max(held // 16, _SOONEST), _LONGEST_RUN)
         found = rotation_from(self._equation, state["theta"], state["spin"], most, method, stop)
-        k, before = found.lock, int(state["examined"])
+        is_home = found.lock is not None and self._is_near_an_attractor(state, found.lock)
+        k, before = found.lock if is_home or found.librates else None, int(state["examined"])
         spin = Fraction(k) / 2 if k is not None else None
         lock = (0, 0) if spin is None else spin.as_integer_ratio()
-        if before >= 0 and lock == (state["p"], state["q"]):
+        if is_home:
+            state["verdict"], state["since"] = (
+                LOCKED,
+                now if self._overlapping else state["entered"],
+            )
+        elif before >= 0 and lock == (state["p"], state["q"]):
             if k is None and self._has_stopped(state, found, now - before):
                 state["verdict"], state["since"] = AT_A_ZERO, now
-            elif k is not None and self._is_sinking(state, found, k, now - before):
+            elif k is not None and self._is_sinking(state, found, now - before):
                 since = before if self._overlapping else state["entered"]
                 state["verdict"], state["since"] = LOCKED, since
         state["examined"], state["due"] = now, now + max(int(_LATER * held), _SOONEST)
@@ -112,12 +119,20 @@ class Settling:
         drift, slope = self._equation.secular(spins - spins.mean() + found.mean)
         return TWO_PI * drift, TWO_PI * slope
 
-    def _is_sinking(self, before: np.void, found: Rotation, k: Harmonic, orbits: int) -> bool:
+    def _is_near_an_attractor(self, state: np.void, k: Harmonic) -> bool:
+        """So near a periodic orbit that attracts, that the linear equations hold all the way."""
+        theta, spin = float(state["theta"]), float(state["spin"])
+        point = refine(self._equation, k, theta, spin)
+        if point is None or not point.growth < 0:
+            return False
+        # An offset in the spin turns into one in theta until a libration or the tide ends it.
+        memory = point.span / min(max(math.sqrt(abs(point.stiffness)), -point.log_det), 1)
+        offset = abs(math.remainder(theta - point.theta, self._equation.theta_period))
+        return (offset + memory * abs(spin - point.spin)) * point.period < _LINEAR
+
+    def _is_sinking(self, before: np.void, found: Rotation, orbits: int) -> bool:
         """A regular libration is enclosed by invariant curves, so one that shrinks is captured."""
         (now, error), then = found.libration, float(before["libration"])
-        if now < AT_REST:
-            point = refine(self._equation, k, float(before["theta"]), float(before["spin"]))
-            return bool(point and point.growth < 0)
         damping = orbits * float(np.abs(self._secular(found)[1]).max())
         if damping > 0.25 and abs(now - then) < 1e-4 * now:  # a torus, or a longer period
             return True

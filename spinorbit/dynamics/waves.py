@@ -42,6 +42,11 @@ class Waves:
     def fast(self) -> "Waves":
         return self.where(np.abs(self.detunings) > _EXACT)
 
+    @property
+    def clear(self) -> "Waves":
+        """Those whose resonance is over a half width away, so that they only perturb the spin."""
+        return self.where(self.detunings**2 > 4 * self.orders * np.abs(self.coefficients))
+
     def __add__(self, other: "Waves") -> "Waves":
         return Waves(
             self.spin,

@@ -16,8 +16,7 @@ from ..dynamics.equation import TWO_PI, Equation
 from ..dynamics.routes import Method
 from ..resonance import Harmonic, simplest, spin_of
 
-AT_REST = 1e-7  # a libration, in radians
-
+_AT_REST = 1e-7  # a libration, in radians
 _SHORTEST = 256
 _CHAOTIC = 0.02  # a difference between the two halves' means that no longer run would mend
 _LARGEST_Q = 128
@@ -60,16 +59,19 @@ class Rotation:
 
     @cached_property
     def lock(self) -> Harmonic | None:
-        """The resonance that it librates or rests in."""
+        """The resonance whose phase has hardly slipped in the whole run."""
         spin = Fraction(self.mean).limit_denominator(_LARGEST_Q)
         slip = (abs(self.mean - float(spin)) + self.error) * len(self.turns) * spin.denominator
-        if not slip < _SLIP:
-            return None
-        phase = self._phase(simplest(2 * spin))
-        if len(phase) < 8 * _SWINGS:
-            return None
-        swings = np.count_nonzero(np.diff(phase > phase.mean()))
-        return simplest(2 * spin) if swings >= _SWINGS or phase.std() < AT_REST else None
+        return simplest(2 * spin) if slip < _SLIP else None
+
+    @cached_property
+    def librates(self) -> bool:
+        """In ``lock``. Otherwise it may rest, creep toward rest, or circulate very slowly."""
+        if self.lock is None or len(phase := self._phase(self.lock)) < 8 * _SWINGS:
+            return False
+        return bool(
+            np.count_nonzero(np.diff(phase > phase.mean())) >= _SWINGS and phase.std() > _AT_REST
+        )
 
     def _phase(self, k: Harmonic) -> Floats:
         return TWO_PI * np.cumsum(self.turns - spin_of(k))[:: self.equation.period_of(k)]
@@ -97,8 +99,10 @@ def rotation_from(
     rows = equation.unwound(theta, spin, _SHORTEST, method, stop)
     while True:
         found, size = Rotation(equation, rows[1], rows[2]), rows.shape[1]
-        if found.lock is not None:
-            is_clear = found.libration[1] <= 1e-7 * found.libration[0] + AT_REST / 10 or size > 4000
+        if found.lock is not None and (found.librates or found.libration[0] < _AT_REST):
+            is_clear = (
+                found.libration[1] <= 1e-7 * found.libration[0] + _AT_REST / 10 or size > 4000
+            )
         else:
             is_clear = found.error > _CHAOTIC or found.error < found.clearance / 300
         if is_clear or 4 * size > most:

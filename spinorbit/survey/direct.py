@@ -209,14 +209,12 @@ def _equilibria(model: Model, histories: np.ndarray) -> tuple[Equilibrium, ...]:
     if not len(ends):
         return ()
     equation = equation_of(model)
-    zeros = [
-        (gap, z.spin) for gap in gaps(equation, pendulums(equation)) for z in gap.zeros if z.stable
-    ]
-    curves = [gap.curve(spin, ends["final_theta"]) for gap, spin in zeros] or [ends["final_spin"]]
-    nearest, found = np.abs(np.array(curves) - ends["final_spin"]).argmin(axis=0), []
+    between, found = gaps(equation, pendulums(equation)), []
+    zeros = [gap.mean_spin(z.spin) for gap in between for z in gap.zeros if z.stable] or [math.inf]
+    nearest = np.abs(np.subtract.outer(zeros, ends["final_spin"])).argmin(axis=0)
     for i in np.unique(nearest).tolist():
         rows = ends[nearest == i]
-        spin = zeros[i][0].mean_spin(zeros[i][1]) if zeros else math.nan
+        spin = zeros[i]
         if equation.has_waves:
             states = rows[["final_theta", "final_spin"]][:5].tolist()
             measured = float(

@@ -81,6 +81,13 @@ def test_each_stable_zero_has_the_starts_between_its_unstable_neighbours():
     assert odds.to_dict()["equilibria"][0].keys() == {"spin", "share"}
 
 
+def test_a_faint_figure_does_not_change_the_shares_of_the_zeros_at_the_kinks():
+    _, model, _ = verdicts.draw(206)
+    odds, expected = (capture_odds(m, (0.3, 2.7)) for m in (model, model.replace(triaxiality=0)))
+    shares = [each.share for each in odds.equilibria]
+    assert shares == pytest.approx([each.share for each in expected.equilibria], abs=1e-3)
+
+
 def test_overlapping_resonances_end_on_the_orbits_that_attract():
     model = case("friction")
     with pytest.warns(ValidityWarning):
@@ -106,7 +113,19 @@ def test_an_island_of_higher_order_in_a_chaotic_sea():
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 1, 2, 3, 4, 7, *(pytest.param(i, marks=pytest.mark.slow) for i in range(8, 32))]
+    "seed",
+    [
+        0,
+        1,
+        2,
+        3,
+        4,
+        7,
+        75,
+        206,
+        262,
+        *(pytest.param(i, marks=pytest.mark.slow) for i in range(8, 32)),
+    ],
 )
 def test_a_longer_run_bears_out_each_verdict(seed):
     counts, wrong = verdicts.trial(seed, 4)
