@@ -9,7 +9,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
+MODELS = shlex.quote(str(Path(__file__).resolve().parent.parent / "tests/models"))
 SURVEY = "capture mercury --spin-range 0 4.5 --method direct --threads 1 --samples"
 COMMANDS = [
     "--help",
@@ -18,6 +20,11 @@ COMMANDS = [
     "attractor mercury --resonance 3:2",
     "bifurcation mercury --resonance 3:2 --parameter forcing --range 0 1",
     "capture mercury --spin-range 0 4.5 --strips 9",
+    "evolve mercury --theta 0 --spin 200.2",
+    f"evolve {MODELS}/hyperion.toml --theta 0.3 --spin 1.5 --years 200",
+    f"show {MODELS}/hot-jupiter.toml",
+    f"orbits {MODELS}/nereid.toml",
+    f"portrait {MODELS}/hyperion.toml --spin-range 0 2.5 --plot portrait.png",
     "build mercury --set 'compliance=1 + (I * omega)**(-1/3) - I / omega'",
     "orbits mercury --digits 24",
     "verify",
@@ -43,4 +50,5 @@ for command in COMMANDS:
     if status:
         sys.exit(f"{command} failed")
     processor, memory = usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
-    print(f"| `{command}` | {wall:.3g} | {processor:.3g} | {memory:.0f} |", flush=True)
+    name = command.replace(f"{MODELS}/", "")
+    print(f"| `{name}` | {wall:.3g} | {processor:.3g} | {memory:.0f} |", flush=True)

@@ -16,8 +16,7 @@ from .threads import run_all, thread_count
 # Work is counted in tabulated orbits. A thread pays once it has about a millisecond of it.
 _WORTH_A_THREAD = 200_000
 _WORK = {"tabulated": 1, "auto": 30, "lanes": 30, "adaptive": 1000}
-_LANES = 16
-_FULL_PACKS = 128  # trajectories that keep the lanes full, though they are spread over plans
+_FULL_PACKS = 1024  # trajectories that keep the lanes full, though they are spread over plans
 _JACOBIAN_ERROR = 1e-8
 
 
@@ -117,8 +116,14 @@ def advance_on_threads(
     route = equation.route(method)
 
     def work(part: slice, stop: Event) -> Tally:
-        rows = None if jacobians is None else jacobians[part]
-        return equation.advance(theta[part], spin[part], orbits[part], route, stop, rows)
+        arrays: list[np.ndarray] = [
+            each for each in (theta, spin, orbits, jacobians) if each is not None
+        ]
+        angles, spins, counts, *rows = own = [np.ascontiguousarray(each[part]) for each in arrays]
+        tally = equation.advance(angles, spins, counts, route, stop, *rows)
+        for whole, mine in zip(arrays, own, strict=True):
+            whole[part] = mine
+        return tally
 
     cost = orbits.sum(dtype=float) * _WORK[method] * (1 if jacobians is None else 4)
     tally = sum(_in_parts(work, len(orbits), cost + 20 * len(orbits), threads), Tally())
@@ -146,10 +151,9 @@ def _counts(orbits: ArrayLike) -> Integers:
 def _in_parts(
     work: Callable[[slice, Event], Tally], size: int, cost: float, threads: int | None
 ) -> list[Tally]:
-    """Several parts a thread, and as many for each, so that one slow part leaves no core idle."""
+    """The trajectories are dealt out in turn, so that slow neighbours fall to different threads."""
     workers = max(1, min(thread_count(threads), size, int(cost // _WORTH_A_THREAD)))
     if workers == 1:
         return [work(slice(None), Event())]
-    length = max(_LANES * -(-size // (_LANES * 8 * workers)), _FULL_PACKS)
-    length = -(-size // (workers * -(-size // (workers * length))))
-    return run_all(work, [slice(i, i + length) for i in range(0, size, length)], workers)
+    parts = workers * min(max(size // (workers * _FULL_PACKS), 1), 8)
+    return run_all(work, [slice(i, None, parts) for i in range(parts)], workers)

@@ -77,7 +77,7 @@ def save(result: Result, path: Path) -> None:
     """All the views that have something to show, side by side."""
     views = {name: view for name, view in _views(result).items() if not _is_empty(result, name)}
     if isinstance(result, Portrait):  # fixed margins spare it half a second
-        figure = Figure((11.6, 5.4), dpi=170, layout="none")
+        figure = Figure((11.6, 5.4), dpi=170)
         margins = {"left": 0.065, "right": 0.99, "bottom": 0.16, "top": 0.95, "wspace": 0.17}
         axes = list(figure.subplots(1, 2, gridspec_kw=margins))
     else:
