@@ -94,14 +94,15 @@ def portrait(
     size = max(-(-starts // workers), _FULL_LANES)
     parts = [slice(i, i + size) for i in range(0, starts, size)]
     grid = np.array_split(_map_grid(equation, low, high), 2 * workers, axis=1)
+    # The search holds the interpreter, so the map, which hardly needs it, runs beside it.
     jobs: list[Callable[[Event], Any]] = [
         lambda _: _marked(equation, low, high),
-        *(partial(_follow, equation, theta[part], spin[part], orbits) for part in parts),
         *(partial(_short_exponents, equation, part) for part in grid),
+        *(partial(_follow, equation, theta[part], spin[part], orbits) for part in parts),
     ]
     marked, *done = run_all(lambda job, stop: job(stop), jobs, workers)
-    section, stretches = (np.concatenate(each) for each in zip(*done[: len(parts)], strict=True))
-    chaos_map = np.concatenate(done[len(parts) :]).reshape(_MAP_SHAPE)
+    section, stretches = (np.concatenate(each) for each in zip(*done[len(grid) :], strict=True))
+    chaos_map = np.concatenate(done[: len(grid)]).reshape(_MAP_SHAPE)
     years = orbits * equation.period
     exponents, threshold = stretches / years, _least_chaos(orbits) / years
     chaotic = exponents > threshold
