@@ -61,9 +61,8 @@ class Settling:
         moved = ~(np.abs(states["spin"] - states["anchor"]) <= states["band"])
         if moved.any():
             self._anchor(states, np.flatnonzero(moved))
-        for i in np.flatnonzero(
-            ~moved & (states["due"] <= states["orbits"]) & (states["sink"] < 0)
-        ):
+        due = ~moved & (states["due"] <= states["orbits"]) & (states["sink"] < 0)
+        for i in np.flatnonzero(due):
             self._examine(states[i], method, stop)
         waiting = (~moved | self._overlapping) & (states["due"] > states["orbits"])
         left = (states["due"] - states["orbits"])[waiting]
@@ -99,10 +98,8 @@ class Settling:
         spin = Fraction(k) / 2 if k is not None else None
         lock = (0, 0) if spin is None else spin.as_integer_ratio()
         if is_home:
-            state["verdict"], state["since"] = (
-                LOCKED,
-                now if self._overlapping else state["entered"],
-            )
+            since = now if self._overlapping else state["entered"]
+            state["verdict"], state["since"] = LOCKED, since
         elif before >= 0 and lock == (state["p"], state["q"]):
             if k is None and self._has_stopped(state, found, now - before):
                 state["verdict"], state["since"] = AT_A_ZERO, now

@@ -28,8 +28,8 @@ TOLERANCE = np.array([2e-13, 2e-14, *[1e-12] * 4])
 _POINTS, _CHECKED_POINTS = 128, 8
 # A strongly stretching orbit magnifies this rounding of its own first steps, with any method.
 _ROUNDING = 2e-15
-_DENSITY = 4
-_NARROWEST = 2.0**-11
+_DENSITY = 4  # bands to a unit of spin, across which the steps needed hardly change
+_NARROWEST = 2.0**-11  # a narrower band is left before it has repaid its steps
 _ADAPTIVE_TOLERANCE = 1e-16
 _NODES = 32  # of a fit in the spin: well above the terms that may be kept, to see them vanish
 _NEAR_KINK = np.geomspace(1e-12, 1e-2, 21)
@@ -90,11 +90,8 @@ class Calibrator:
                 value, slope = self._tide(centre, radius)
                 if value is None:
                     return None
-                tide[0], tide[1], has_slope = (
-                    value,
-                    0 if slope is None else slope,
-                    slope is not None,
-                )
+                has_slope = slope is not None
+                tide[0], tide[1] = value, 0 if slope is None else slope
 
         rungs = self._rungs(lambda rung: cross(rung, radius)[:, :6], lowest, first)
         if rungs is None:

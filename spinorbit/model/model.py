@@ -117,9 +117,10 @@ def from_document(document: Mapping[str, Any], name: str) -> Model:
 
 def _migrated(entries: Entries, version: Any) -> Entries:
     """Format 1 knew no mass factor in the triaxial torque."""
+    version = int(version) if isinstance(version, str) and version.strip().isdecimal() else version
     if version not in range(1, keys.FORMAT + 1):
         raise InputError(
-            f"the model has format {version}, and this spinorbit reads formats 1 to {keys.FORMAT}"
+            f"the model has format {version!r}, and this spinorbit reads formats 1 to {keys.FORMAT}"
         )
     return entries | {keys.TEST_PARTICLE: "true"} if version == 1 else entries
 

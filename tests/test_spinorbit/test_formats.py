@@ -75,3 +75,13 @@ def test_stored_models_and_results_of_format_1_give_the_numbers_they_gave():
         history.capture_time, rel=0.01
     )
     assert all(str(result) and result.to_dict() for result in results)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_format_in_quotes(tmp_path, version):
+    text = (ROOT / "tests/models/binary.toml").read_text()
+    models = []
+    for written in (version, f'"{version}"'):
+        (tmp_path / "body.toml").write_text(f"format = {written}\n{text}")
+        models.append(spinorbit.load_model(tmp_path / "body.toml"))
+    assert models[0] == models[1]
