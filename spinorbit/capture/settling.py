@@ -11,9 +11,10 @@ from threading import Event
 import numpy as np
 
 from ..arguments import Floats
+from ..averaging.pendulum import is_crowded
 from ..dynamics.equation import TWO_PI, Equation
 from ..dynamics.routes import Method
-from ..orbits.fixed_points import refine
+from ..orbits.fixed_points import FixedPoint, refine
 from ..orbits.periodic import orbits_at
 from ..orbits.rotation import Rotation, rotation_from
 from ..resonance import Harmonic, spin_of
@@ -51,7 +52,7 @@ class Settling:
         self._equation, self._overlapping = equation, overlapping
         self._spins = np.array([spin_of(k) for k in equation.resonances])
         self._heights = np.array([*equation.resonances.values()])
-        self._orbits: dict[Harmonic, bool] = {}
+        self._orbits: dict[Harmonic, list[FixedPoint]] = {}
 
     def start(self, states: np.ndarray) -> None:
         states["anchor"], states["examined"] = np.nan, -1
@@ -93,7 +94,10 @@ class Settling:
         now, held = int(state["orbits"]), int(state["orbits"] - state["entered"])
         most = min(max(held // 16, _SOONEST), _LONGEST_RUN)
         found = rotation_from(self._equation, state["theta"], state["spin"], most, method, stop)
-        is_home = found.lock is not None and self._is_near_an_attractor(state, found.lock)
+        is_home = found.lock is not None and (
+            self._is_near_an_attractor(state, found.lock)
+            or (not found.librates and self._is_overdamped(found.lock))
+        )
         k, before = found.lock if is_home or found.librates else None, int(state["examined"])
         spin = Fraction(k) / 2 if k is not None else None
         lock = (0, 0) if spin is None else spin.as_integer_ratio()
@@ -146,9 +150,20 @@ class Settling:
         left = change / math.expm1(min(-slope * orbits, 1))
         if not left < ARRIVED:
             return False
-        return left < found.clearance / _SHORT_OF_A_RESONANCE or not self._has_orbits(found.nearest)
+        # Until the phase has gone round, its mean rate may yet change at the resonance's own pace.
+        has_circulated = found.clearance * orbits > 1
+        is_clear = has_circulated and left < found.clearance / _SHORT_OF_A_RESONANCE
+        return is_clear or not self._orbits_at(found.nearest)
 
-    def _has_orbits(self, k: Harmonic) -> bool:
+    def _is_overdamped(self, k: Harmonic) -> bool:
+        """Such a pendulum cannot circulate, so a spin that the tide holds there creeps to rest."""
+        if is_crowded(self._equation, spin_of(k)):
+            return False
+        return any(
+            p.growth < 0 and not p.multipliers[0].imag and p.flip > 0 for p in self._orbits_at(k)
+        )
+
+    def _orbits_at(self, k: Harmonic) -> list[FixedPoint]:
         if k not in self._orbits:
-            self._orbits[k] = bool(orbits_at(self._equation, k, None))
+            self._orbits[k] = orbits_at(self._equation, k, None)
         return self._orbits[k]

@@ -88,6 +88,12 @@ def test_a_faint_figure_does_not_change_the_shares_of_the_zeros_at_the_kinks():
     assert shares == pytest.approx([each.share for each in expected.equilibria], abs=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:the survey and the theory")
+def test_a_spin_that_a_stiff_tide_holds_is_in_the_resonance_while_its_phase_creeps():
+    survey = capture_survey(spinorbit.load_model("trappist-1d"), (0.99, 1.01), samples=4)
+    assert survey.counts == {"1:1": 4}
+
+
 def test_overlapping_resonances_end_on_the_orbits_that_attract():
     model = case("friction")
     with pytest.warns(ValidityWarning):
