@@ -1,11 +1,12 @@
 import csv
 import re
+from types import SimpleNamespace
 
 import pytest
 from scipy import stats
 
 import spinorbit
-from spinorbit.paper import statistics
+from spinorbit.paper import statistics, tables
 from spinorbit.paper.comparison import DIFFERS, MATCHES, MISPRINT, Reproduction, compare
 from spinorbit.paper.results import Results
 from spinorbit.paper.tables import phases
@@ -58,3 +59,12 @@ def test_chi_squared_against_scipy():
         stats.chisquare([30, 50, 20], [25, 50, 25]).pvalue
     )
     assert statistics.against_shares([{"a": 99, "z": 1}], [{"a": 1}]).p == 0
+
+
+@pytest.mark.parametrize(("hits", "status"), [(1, "matches"), (100, "differs")])
+def test_table_5_shows_an_outcome_that_the_paper_does_not_list(mercury, hits, status):
+    counts = [strip | {"7:4": hits * (i == 3)} for i, strip in enumerate(statistics.paper_counts())]
+    survey = SimpleNamespace(samples=50_000, strip_counts=counts)
+    results = SimpleNamespace(odds=spinorbit.capture_odds(mercury, (0, 4.5), 9), survey=survey)
+    (row,) = (row for row in tables.captures(results).rows if "7:4" in row.item)
+    assert (row.item, row.status) == ("(1.5, 2] to 7:4", status)

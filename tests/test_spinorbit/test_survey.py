@@ -144,3 +144,15 @@ def test_dask_with_a_custom_law_a_torque_and_a_worker_killed(hasty):
         assert survey(model, 256, scheduler=cluster.scheduler_address).histories.tobytes() == local
     with pytest.raises(InputError, match="address or a Client"):
         survey(model, scheduler=3)
+
+
+def test_a_survey_of_format_1_resumes(tmp_path):
+    path = tmp_path / "old.csv"
+    path.write_bytes((ROOT / "tests/reference/survey-format-1.csv").read_bytes())
+    old = spinorbit.load_survey(path)
+    with pytest.warns(UserWarning, match="other versions"):
+        more = spinorbit.capture_survey(
+            old.model, old.strip_edges, samples=old.samples + 1, seed=old.seed, out=path
+        )
+    assert more.histories[:-1].tolist() == old.histories.tolist()
+    assert spinorbit.load_survey(path).samples == old.samples + 1
