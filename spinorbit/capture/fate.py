@@ -84,6 +84,7 @@ class Fate:
     """The places where a spin can end: resonances that trap it, and stable zeros of the drift.
 
     The ``sinks`` are those that a state alone can show. ``Settling`` finds the rest.
+    ``zeros`` are the mean spins of all the stable zeros.
     """
 
     def __init__(self, equation: Equation) -> None:
@@ -92,14 +93,14 @@ class Fate:
         sinks: list[_Trap | _Equilibrium] = [
             _Trap(well, well.trap_level) for well in wells if well.trap_level
         ]
-        zones, self._zeros = coasting.zones(equation, wells), []
+        zones, self.zeros = coasting.zones(equation, wells), []
         for gap in gaps(equation, wells) if equation.dissipates else ():
             zeros = gap.zeros
             for zero in (zero for zero in zeros if zero.stable):
                 others = [*gap.ends, *(other.spin for other in zeros if other is not zero)]
                 reach = min(ARRIVED, *(abs(spin - zero.spin) / 2 for spin in others))
                 centre = gap.mean_spin(zero.spin)
-                self._zeros.append(centre)
+                self.zeros.append(centre)
                 if any(low < centre < high for low, high in zones):
                     sinks.append(
                         _Equilibrium(centre, FastTerm(equation.waves(centre).clear), reach)
@@ -147,7 +148,7 @@ class Fate:
     def orbits_ahead(self, spin: float) -> float:
         """A rough guess at the orbits to the next sink, for a progress bar."""
         rate = TWO_PI * float(self.equation.secular(spin)[0])
-        times = (np.append(self._spins, self._zeros) - spin) / (rate or 1e-30)
+        times = (np.append(self._spins, self.zeros) - spin) / (rate or 1e-30)
         return float(times[times >= 0].min(initial=np.inf))
 
     def start(self, index: Integers, theta: Floats, spin: Floats) -> np.ndarray:

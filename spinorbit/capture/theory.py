@@ -106,9 +106,9 @@ def capture_odds(model: Model, spin_range: Sequence[float], strips: int = 1) -> 
             equilibria.append(Equilibrium(zero.spin, sum(shares) / len(shares)))
     names = ordered({name for strip in per_strip for name, share in strip.items() if share > 0})
     whole = {name: sum(strip[name] for strip in per_strip) / len(per_strip) for name in names}
-    _check_validity([w for w in wells if whole.get(label(w.k), 0) > _MATTERS])
-    ends = [spin_of(w.k) for w in wells if whole.get(label(w.k), 0) > _MATTERS]
-    _check_higher_orders(between, edges, [*ends, *(each.spin for each in equilibria)])
+    reached = [w for w in wells if whole.get(label(w.k), 0) > _MATTERS]
+    _check_validity(reached)
+    _check_higher_orders(between, edges, [w.spin for w in reached] + [e.spin for e in equilibria])
     crossings = {label(w.k): Crossing(w.width, w.chance(-1), w.chance(1)) for w in wells}
     return CaptureOdds(
         model,

@@ -182,15 +182,10 @@ def _harmonics(
     found = []
     for key, stated, power in zip(keys.RANGES, model._ranges, (1, 0.5), strict=True):
         if stated is None:
-            first, last = significant(eccentricity, tolerance**power, DOUBLE)
-            for decades in range(
-                _decades(eccentricity, triaxiality) if power == 1 and tolerance <= _WHOLE else 0,
-                0,
-                -1,
-            ):
-                with suppress(InputError):  # beyond the limit on harmonics
-                    first, last = significant(eccentricity, tolerance / 10**decades, DOUBLE)
-                    break
+            decades = (
+                _decades(eccentricity, triaxiality) if power == 1 and tolerance <= _WHOLE else 0
+            )
+            first, last = _finest(eccentricity, tolerance**power, decades)
         else:
             first, last = json.loads(stated)
             low, high = significant(eccentricity, _OMITTED**power, DOUBLE)
@@ -202,6 +197,14 @@ def _harmonics(
                 )
         found.append(range(first, last + 1))
     return found
+
+
+def _finest(eccentricity: Fraction, tolerance: float, decades: int) -> tuple[int, int]:
+    """The range at up to so many decades below ``tolerance``, as the limit on harmonics allows."""
+    for finer in range(decades, 0, -1):
+        with suppress(InputError):
+            return significant(eccentricity, tolerance / 10**finer, DOUBLE)
+    return significant(eccentricity, tolerance, DOUBLE)
 
 
 def _decades(eccentricity: Fraction, triaxiality: float) -> int:

@@ -16,8 +16,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments import count
-from ..averaging.drift import gaps
-from ..averaging.pendulum import pendulums
 from ..capture.fate import NON_RESONANT, UNDECIDED, fate_of
 from ..capture.settling import ARRIVED
 from ..capture.theory import Equilibrium, Shares, capture_odds, ordered, strip_edges
@@ -209,8 +207,7 @@ def _equilibria(model: Model, histories: np.ndarray) -> tuple[Equilibrium, ...]:
     if not len(ends):
         return ()
     equation = equation_of(model)
-    between, found = gaps(equation, pendulums(equation)), []
-    zeros = [gap.mean_spin(z.spin) for gap in between for z in gap.zeros if z.stable] or [math.inf]
+    zeros, found = fate_of(equation).zeros or [math.inf], []
     nearest = np.abs(np.subtract.outer(zeros, ends["final_spin"])).argmin(axis=0)
     for i in np.unique(nearest).tolist():
         rows = ends[nearest == i]
