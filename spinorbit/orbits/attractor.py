@@ -20,7 +20,6 @@ from ..result import BULK, Result
 from .circle import Circle, find_circle, solve
 from .fixed_points import (
     FixedPoint,
-    centre_of,
     centres,
     doubled,
     libration_of,
@@ -28,7 +27,7 @@ from .fixed_points import (
     states_of,
     turn_of,
 )
-from .periodic import PeriodicOrbit, checked, in_doubles, orbits_at, why_none
+from .periodic import PeriodicOrbit, centre_of, checked, in_doubles, orbits_at, why_none
 from .rotation import rotation_from, smooth_mean
 
 _REFINEMENTS = 129, 257, 513

@@ -17,8 +17,8 @@ from ..model.model import Model, numeric_key, varied
 from ..resonance import Harmonic, ResonanceLike, label
 from ..result import BULK, Progress, Result
 from .circle import Circle, find_circle, solve
-from .fixed_points import FixedPoint, centres, doubled, refine, states_of
-from .periodic import checked, orbits_at
+from .fixed_points import FixedPoint, doubled, refine, states_of
+from .periodic import centre_of, checked
 
 Family = Callable[[float], Equation]
 
@@ -113,7 +113,7 @@ def bifurcation(
     for value in values:
         equation = family(value)
         near = _continued(equation, found[-1]) if found and found[-1] else None
-        found.append(near or _centre(equation, k))
+        found.append(near or centre_of(equation, k))
     doublings: list[float] = []
     hopf, folds, known = [], [], {v: c for v, c in zip(values, found, strict=True) if c}
     for (a, at_a), (b, at_b) in pairwise(zip(values, found, strict=True)):
@@ -172,10 +172,6 @@ def _family(
     return key, unit, lambda value: equation_of(varied(model, key, value))
 
 
-def _centre(equation: Equation, k: Harmonic) -> FixedPoint | None:
-    return next(iter(centres(equation, orbits_at(equation, k, None))), None)
-
-
 def _continued(equation: Equation, near: FixedPoint) -> FixedPoint | None:
     if not equation.has_waves:
         return None
@@ -192,7 +188,7 @@ def _end(
         equation = family(middle)
         nearer = _continued(equation, point)
         if nearer is None and abs(inside - outside) > 1e-3 * abs(middle):
-            nearer = _centre(equation, point.k)
+            nearer = centre_of(equation, point.k)
         if nearer:
             inside, point = middle, nearer
         else:
@@ -206,7 +202,7 @@ def _root(
     """Where ``test`` changes sign along the branch, and the orbit there."""
 
     def centre(value: float) -> FixedPoint:
-        point = _continued(family(value), near) or _centre(family(value), near.k)
+        point = _continued(family(value), near) or centre_of(family(value), near.k)
         if point is None:
             raise ComputationError(f"the orbit was lost at {value:.6g}: try more points")
         return point

@@ -164,10 +164,6 @@ def centres(equation: Equation, points: list[FixedPoint]) -> list[FixedPoint]:
     return found
 
 
-def centre_of(equation: Equation, k: Harmonic) -> FixedPoint | None:
-    return next(iter(centres(equation, fixed_points(equation, k))), None)
-
-
 def libration_of(equation: Equation, point: FixedPoint) -> float:
     """Half the range of theta - k tau / 2, to a few parts in a thousand."""
     tau = point.span * np.arange(48) / 48

@@ -18,7 +18,7 @@ from ..model.model import Model
 from ..precise.digits import MAX_DIGITS, Digits
 from ..resonance import Harmonic, ResonanceLike, harmonic_of, label, simplest, spin_of
 from ..result import Progress, Result
-from .fixed_points import RESOLVED, FixedPoint, fixed_points, is_resolved, scan, states_of
+from .fixed_points import RESOLVED, FixedPoint, centres, fixed_points, is_resolved, scan, states_of
 from .search import searched_spins
 
 MAX_PERIOD = 64
@@ -195,6 +195,10 @@ def _too_weak(equation: Equation, k: Harmonic) -> bool:
 def orbits_at(equation: Equation, k: Harmonic, period: int | None) -> list[FixedPoint]:
     isolated = equation.has_waves and not _too_weak(equation, k)
     return fixed_points(equation, k, period) if isolated else []
+
+
+def centre_of(equation: Equation, k: Harmonic) -> FixedPoint | None:
+    return next(iter(centres(equation, orbits_at(equation, k, None))), None)
 
 
 def why_none(equation: Equation, k: Harmonic, period: int | None = None) -> str:
