@@ -8,6 +8,7 @@ from .capture.theory import CaptureOdds as CaptureOdds
 from .capture.theory import CaptureSweep as CaptureSweep
 from .capture.theory import capture_odds as capture_odds
 from .capture.theory import capture_sweep as capture_sweep
+from .caveats import Caveat as Caveat
 from .dynamics.building import Build as Build
 from .dynamics.building import build as build
 from .dynamics.period_map import lyapunov as lyapunov

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .arrays import Floats
-from .errors import InputError, warn
+from .caveats import warn
+from .errors import InputError
 from .reading import quantities, units
 from .reading.units import Exact
 
@@ -42,7 +43,7 @@ def exact(name: str, value: Any, measure: Measure = PLAIN) -> Exact:
     """One spelling or quantity, in the argument's own unit."""
     text = quantities.as_text(name, value)
     for doubt in units.doubts(name, text, True):
-        warn(doubt, UserWarning)
+        warn("doubtful-number", doubt, UserWarning)
     read = units.parse(name, text)
     if not any(read.dimension) and not read.pi_power:
         return read

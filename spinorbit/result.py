@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from .caveats import Caveat, HasWarnings
 from .model.history_file.table import Table
 from .model.love_table import LoveTable
 from .model.model import Model
@@ -33,8 +34,19 @@ class _NoVariables(dict[str, Any]):
 NO_VARIABLES: Mapping[str, Any] = _NoVariables()
 
 
-class Result:
-    """Prints as a table, in a notebook too; converts to JSON data and to an array; plots."""
+class Result(HasWarnings):
+    """The base of every result. It prints as a table, converts to JSON and to an array, and plots.
+
+    Attributes
+    ----------
+    warnings : tuple of Caveat
+        The warnings of the call that made this result, after those of reading its model. Each has
+        a ``code`` and a ``text``. They are stored even if Python's filters hide them.
+    """
+
+    def _inherited_warnings(self) -> tuple[Caveat, ...]:
+        model = getattr(self, "model", None)
+        return model.warnings if isinstance(model, Model) else ()
 
     def _columns(self) -> list[ArrayLike]:
         raise TypeError(f"a {type(self).__name__} has no table of numbers; use to_dict()")
@@ -54,13 +66,14 @@ class Result:
             The fields by name, less the bulky ones such as long curves. A model becomes its name, a
             complex number ``[re, im]``, a Decimal a string, and NaN or infinity None. If the model
             has a history's file, ``history_file`` says how that was read, as ``tide_files`` does
-            of a tide's.
+            of a tide's. ``warnings`` lists the ``code`` and the ``text`` of each warning.
         """
         table = self._history_table
         read = {"history_file": _plain(table.account)} if table else {}
         if tides := [each.sentence() for each in self._love_tables]:
             read["tide_files"] = tides
-        return _fields(self) | read
+        caveats = [{"code": each.code, "text": each.text} for each in self.warnings]
+        return _fields(self) | read | {"warnings": caveats}
 
     @property
     def _love_tables(self) -> tuple[LoveTable, ...]:

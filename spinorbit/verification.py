@@ -3,6 +3,7 @@
 import math
 
 from .arguments import count
+from .caveats import records_warnings
 from .dynamics.system import System, dynamics_of
 from .errors import ComputationError
 from .generator.catalogue import EXACT_RELAXATIONS
@@ -19,6 +20,7 @@ from .resonance import ResonanceLike
 from .result import Progress
 
 
+@records_warnings
 def verify(
     model: Model,
     digits: int = 20,

@@ -11,10 +11,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats
+from ..caveats import warn
 from ..dynamics.equation import TWO_PI
 from ..dynamics.routes import TOLERANCE
 from ..dynamics.system import System, system_of
-from ..errors import BuildError, ComputationError, warn
+from ..errors import BuildError, ComputationError
 from ..generator.catalogue import CORE, SMALL_TILTS
 from ..model.model import Model
 from .body import is_a_tide_in_space, why_no_moments
@@ -36,7 +37,9 @@ def attitude_multiplier(model: Model, state: Sequence[float], period: int) -> fl
         system, start, is_tilt = _with_small_tilts(model, state)
         shift = system.arcs(start, TWO_PI * period, tolerance=TOLERANCE, tangents=True).shift[0, 0]
     except (BuildError, ComputationError) as error:
-        warn(f"the stability out of the plane is not known: {error}", UserWarning)
+        warn(
+            "attitude-unknown", f"the stability out of the plane is not known: {error}", UserWarning
+        )
         return None
     block = shift[np.ix_(is_tilt, is_tilt)]
     largest = float(np.abs(1 + np.linalg.eigvals(block)).max())
@@ -56,8 +59,9 @@ def _is_sure(model: Model, system: System, spin: float, growth: float) -> bool:
     doubt = 4 * TWO_PI * float(torque) / max(abs(spin), 0.5)
     if _SIZEABLE < growth <= doubt:
         warn(
+            "attitude-unknown",
             f"it cannot be told whether a state falls over, for that hangs on the direction of the "
-            f"torque of {' and '.join(parts)}, which is known only in the plane"
+            f"torque of {' and '.join(parts)}, which is known only in the plane",
         )
     return abs(growth) > doubt
 
@@ -75,7 +79,9 @@ def growth_of_a_tilt(model: Model, state: Sequence[float]) -> float | None:
             logs.append(math.log(size := np.abs(states[0, is_tilt]).max()))
             states[0, is_tilt] /= size
     except (BuildError, ComputationError) as error:
-        warn(f"the stability out of the plane is not known: {error}", UserWarning)
+        warn(
+            "attitude-unknown", f"the stability out of the plane is not known: {error}", UserWarning
+        )
         return None
     late = logs[_STRETCHES // 2 :]
     growth = sum(late) / (len(late) * _ORBITS_IN_A_STRETCH)
@@ -112,8 +118,9 @@ def warn_of_a_fall(what: str, growth: float | None) -> None:
     """``growth`` is that of the tilt's logarithm in an orbit."""
     if growth is not None and growth > 0:
         warn(
+            "attitude-unstable",
             f"{what} is attitude unstable, and would fall over: a small tilt grows e-fold in "
-            f"{1 / growth:.3g} orbits. The result holds only in the plane; tumble follows the rest"
+            f"{1 / growth:.3g} orbits. The result holds only in the plane; tumble follows the rest",
         )
 
 

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 
 from ..arguments import ANGLE, broadcast, count, floats, number, positive
 from ..arrays import Floats
+from ..caveats import records_warnings, warn
 from ..dynamics.equation import TWO_PI, has_variables, wrapped
 from ..dynamics.interval import MOST_ORBITS
 from ..dynamics.measures import many_spins, times_of
 from ..dynamics.system_runs import in_parts, sampled
 from ..dynamics.threads import run_all
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..model import keys
 from ..model.model import Model
 from ..result import BULK, Progress, Result
@@ -87,6 +88,7 @@ class Tumble(Result):
         return [times, self.tilt, self.obliquity, *np.moveaxis(self.angular_velocity, -1, 0)]
 
 
+@records_warnings
 def tumble(
     model: Model,
     theta: ArrayLike,
@@ -191,9 +193,13 @@ def _given(system: Attitude, variables: Mapping[str, float] | None) -> dict[str,
 def _check_validity(model: Model) -> None:
     if model._orbit_varies:
         ignored = keys.EVOLVES if model._evolves else "the [history]"
-        warn(f"tumble uses the fixed [orbit], and leaves out {ignored}", UserWarning)
+        warn("fixed-orbit", f"tumble uses the fixed [orbit], and leaves out {ignored}", UserWarning)
     if stated := [key for key, x in zip(keys.RANGES, model._ranges, strict=True) if x]:
-        warn(f"tumble has Kepler's exact torques, whatever {' and '.join(stated)} say", UserWarning)
+        warn(
+            "unread-key",
+            f"tumble has Kepler's exact torques, whatever {' and '.join(stated)} say",
+            UserWarning,
+        )
 
 
 def _sampled_orbits(orbits: float, samples: int | None, starts: Floats) -> Floats:

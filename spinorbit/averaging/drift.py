@@ -11,9 +11,9 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Floats
+from ..caveats import silence, warn
 from ..dynamics.equation import Equation, kept_with_equation
 from ..dynamics.user_torques import angles
-from ..errors import silence, warn
 from .core_drift import core_drift, has_core_drift, spins_that_resolve_it
 from .pendulum import Pendulum, pendulums
 from .resolution import Resolved, resolved
@@ -88,8 +88,9 @@ def check_zeros(equations: list[Equation], spins: list[float]) -> None:
     for spin in spins:
         if any(low < spin < high for each in equations for low, high in blurred_spins(each)):
             warn(
+                "narrow-zero",
                 f"the zero of the drift at spin {spin:.6g} is narrower than the spin's swing in an "
-                "orbit, which the average ignores, so a real spin may pass it; evolve follows that"
+                "orbit, which the average ignores, so a real spin may pass it; evolve follows that",
             )
 
 
@@ -97,9 +98,10 @@ def _resolved_within(equation: Equation, farthest: float) -> Resolved:
     grid = resolved(equation)
     if farthest > grid.limit:
         warn(
+            "unresolved-torque",
             f"the mean torque could not be resolved beyond a spin of ±{grid.limit:.3g}, so zeros "
             "and narrow peaks may have been missed there: its formula oscillates too often, or "
-            "has terms that cancel"
+            "has terms that cancel",
         )
     return grid
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..arrays import Floats
+from ..caveats import warn
 from ..dynamics.equation import Equation
 from ..dynamics.user_torques import angles
-from ..errors import warn
 from ..resonance import Harmonic, spin_of
 
 
@@ -46,6 +46,7 @@ def check_averages(equation: Equation) -> None:
     if change > 1e-3 * typical:
         error = change * equation.mean_motion**2
         warn(
+            "unresolved-torque",
             f"the mean of {equation.user.names} holds only to {error:.0e} "
-            "rad/yr^2, for it is too sharp to average; check with evolve or a direct survey"
+            "rad/yr^2, for it is too sharp to average; check with evolve or a direct survey",
         )

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .. import kernels
 from ..arrays import Floats
+from ..caveats import records_warnings
 from ..dynamics.equation import Equation, equation_of, has_variables
 from ..dynamics.system import system_of
 from ..model import keys
@@ -131,6 +132,7 @@ class Summary(Result):
         return spins, equation.secular(spins)[0] * self.mean_motion**2
 
 
+@records_warnings
 def describe(model: Model) -> Summary:
     """The equation, its numbers, the Hansen coefficients and the zeros of the secular torque.
 

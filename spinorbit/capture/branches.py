@@ -13,8 +13,8 @@ import numpy as np
 
 from .. import kernels
 from ..arrays import Floats
+from ..caveats import warn
 from ..dynamics.equation import TWO_PI, equation_of
-from ..errors import warn
 from ..evolution.batch import NON_RESONANT
 from ..evolution.responding.course import Course
 from ..evolution.responding.tiles import Tile
@@ -79,9 +79,13 @@ def _with_no_resonance(course: Course, edges: tuple[float, ...]) -> Solution:
 
 def _say(doubts: set[str], stops: dict[str, float]) -> None:
     for doubt in sorted(doubts):
-        warn(doubt)
+        warn("theory-doubtful", doubt)
     for reason, share in stops.items():
-        warn(f"{share:.1%} of the starts stop before the end, where {reason}", UserWarning)
+        warn(
+            "stopped-early",
+            f"{share:.1%} of the starts stop before the end, where {reason}",
+            UserWarning,
+        )
 
 
 def _merging_times(course: Course, start: Slow) -> Iterator[float]:

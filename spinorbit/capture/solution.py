@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..averaging.drift import Zero
-from ..errors import warn
+from ..caveats import warn
 from ..evolution.batch import NON_RESONANT, UNDECIDED
 from ..resonance import Harmonic, harmonic_of, label
 
@@ -75,12 +75,13 @@ class Solution:
             ]
             if met:
                 names = ", ".join(map(label, sorted(met)))
-                warn(f"{message.format(names)}; check it with a direct survey")
+                warn("theory-doubtful", f"{message.format(names)}; check it with a direct survey")
         for k, share in self.left_out.items():
             if share > MATTERS:
                 warn(
+                    "higher-order-resonance",
                     f"the theory leaves out the {label(k)} resonance, of higher order, which would "
-                    f"take roughly {min(share, 1):.0%} of the starts; a direct survey includes it"
+                    f"take roughly {min(share, 1):.0%} of the starts; a direct survey includes it",
                 )
 
 

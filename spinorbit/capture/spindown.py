@@ -25,9 +25,10 @@ from ..averaging.pendulum import OVERLAPPING, Pendulum, pendulums
 from ..averaging.potential import graded_rule
 from ..averaging.roots import narrowed
 from ..averaging.short_period import ShortPeriodTerms
+from ..caveats import records_warnings, warn
 from ..dynamics.equation import Equation, equation_of, require_planar
 from ..dynamics.measures import one_spin, spins_of, times_of
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..evolution.criteria.equilibrium import ARRIVED
 from ..evolution.history import History, evolve
 from ..model.model import Model
@@ -150,6 +151,7 @@ class SpinDown(Result):
         return theta, mean + pull * t * once / n + in_spin
 
 
+@records_warnings
 def spindown(
     model: Model,
     spin: float,
@@ -212,7 +214,10 @@ def spindown(
     ]
     chances = {label(w.k): w.chance(direction) or 0.0 for w in passed}
     if any(w.overlap > OVERLAPPING for w in wells if w in passed or w.spin == target):
-        warn("the resonances on the way overlap, so the averaged tide is only a rough guide")
+        warn(
+            "resonances-overlap",
+            "the resonances on the way overlap, so the averaged tide is only a rough guide",
+        )
 
     def rate(spins: Floats) -> Floats:
         rates = equation.secular(spins)[0] + core_drift(equation, spins)

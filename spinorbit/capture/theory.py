@@ -11,11 +11,12 @@ from ..attitude.body import why_no_moments
 from ..averaging.drift import Zero, check_zeros
 from ..averaging.means import check_averages
 from ..averaging.pendulum import harmonics_with_wells
+from ..caveats import records_warnings, warn
 from ..dynamics.equation import equation_of, require_planar
 from ..dynamics.interval import TimeInterval, interval_of
 from ..dynamics.measures import duration, spin_interval, values_of
 from ..dynamics.memory_zones import memory_zones
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..evolution.batch import NO_DISSIPATION, NON_RESONANT
 from ..evolution.duration import run_of
 from ..evolution.responding.course import course_of
@@ -114,6 +115,7 @@ class CaptureSweep(Result):
         return [self.values, *self.probabilities.values()]
 
 
+@records_warnings
 def capture_odds(
     model: Model, spin_range: Sequence[float], strips: int = 1, *, years: float | None = None
 ) -> CaptureOdds:
@@ -194,8 +196,9 @@ def _check_the_memory(model: Model, edges: tuple[float, ...]) -> None:
         could_hold = weights[k] * memory.relaxations.held(equation.mean_motion) > abs(steady)
         if k not in wells and could_hold and min(edges[0], 1) <= k / 2 <= max(edges[-1], 1):
             warn(
+                "bulge-may-hold",
                 f"at {label(k)} the figure holds no spin, but the tide's own bulge may, which the "
-                "theory ignores; check it with a direct survey"
+                "theory ignores; check it with a direct survey",
             )
 
 
@@ -215,6 +218,7 @@ def _on_a_given_orbit(model: Model, interval: TimeInterval, edges: tuple[float, 
     return solve_by_ensemble(interval, edges)
 
 
+@records_warnings
 def capture_sweep(
     model: Model,
     spin_range: Sequence[float],
@@ -248,8 +252,9 @@ def capture_sweep(
     odds, falls = [each.probabilities for each in results], [(*_falling(x),) for x in results]
     if fallen := ordered({name for names in falls for name in names}):
         warn(
+            "attitude-unstable",
             f"at {sum(map(bool, falls))} of the {len(numbers)} values, an outcome is attitude "
-            f"unstable, and would fall over: {', '.join(fallen)}. The result says where"
+            f"unstable, and would fall over: {', '.join(fallen)}. The result says where",
         )
     names = ordered({name for shares in odds for name in shares})
     table = {name: tuple(shares.get(name, 0.0) for shares in odds) for name in names}

@@ -63,7 +63,8 @@ def _warnings_said() -> Iterator[None]:
 
     def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
         if not issubclass(category, DeprecationWarning | PendingDeprecationWarning | FutureWarning):
-            once(f"warning: {message}")
+            code = getattr(message, "code", None)
+            once(f"warning: {message}" + (f" [{code}]" if code else ""))
 
     once = cache(_say)
     with warnings.catch_warnings():

@@ -5,6 +5,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..caveats import records_warnings
 from ..errors import InputError
 from ..generator.catalogue import Form
 from ..kernels import installed, obtain
@@ -41,6 +42,7 @@ class Build(Result):
     torque_binary: Path | None = None
 
 
+@records_warnings
 def build(model: Model, emit: str | os.PathLike[str] | None = None) -> Build:
     """Compile the model's law and torques unless that is done. Every analysis does so by itself.
 

@@ -14,7 +14,8 @@ from numpy.polynomial import polynomial
 
 from ..arguments import MAX_COUNT
 from ..arrays import Floats
-from ..errors import InputError, warn
+from ..caveats import warn
+from ..errors import InputError
 from ..generator.parsing import syntax
 from ..model import keys
 from ..model.constants import constants_of
@@ -115,14 +116,16 @@ class Ephemeris:
     def check_validity(self) -> None:
         for name, time in self._non_adiabatic:
             warn(
+                "fast-orbit-change",
                 f"the {name} changes too much within one orbit, most at t = {time:.6g} yr, and is "
-                "held during each; the results are only a rough guide"
+                "held during each; the results are only a rough guide",
             )
         for element, time in self._unbounded.items():
             warn(
+                "unbounded-formula",
                 f"{keys.HISTORY_FORMULAS[element]} could not be bounded between its samples, first "
                 f"near t = {time:.6g} yr, so a narrow feature may have been missed; write it "
-                "without terms that cancel or divide by zero"
+                "without terms that cancel or divide by zero",
             )
 
     def _pieces(self) -> Iterator[tuple[np.ndarray, Cubics | None]]:

@@ -22,7 +22,8 @@ from numpy.typing import ArrayLike
 from .. import kernels
 from ..arguments import MAX_MEAN_SPIN
 from ..arrays import Floats
-from ..errors import ComputationError, InputError, warn
+from ..caveats import warn
+from ..errors import ComputationError, InputError
 from ..kernels.routines import on_arrays
 from ..model import keys
 from ..model.constants import constants_of
@@ -31,10 +32,11 @@ from ..resonance import Harmonic, period_of, simplest, spin_of
 from . import series
 from .arcs import Arcs
 from .fourier_terms import FourierTerms
+from .love_range import check_frequencies
 from .memory import Memory, memory_of
 from .plans import Stages
 from .routes import TOLERANCE
-from .tidal_law import TidalLaw, check_frequencies, tidal_law
+from .tidal_law import TidalLaw, tidal_law
 from .user_torques import UserTorques, user_torques
 
 TWO_PI = 2 * np.pi
@@ -425,12 +427,14 @@ def equation_of(model: Model, quietly: bool = False) -> Equation:
     require_planar(model, "this analysis")
     if model._history and not quietly:
         warn(
+            "fixed-orbit",
             "this uses the fixed [orbit], and not the [history], which only evolve, capture and "
             "trajectory follow",
             UserWarning,
         )
     if model._evolves and not quietly:
         warn(
+            "fixed-orbit",
             "this uses the fixed [orbit]: only evolve and capture follow an orbit that evolves",
             UserWarning,
         )

@@ -19,7 +19,8 @@ from numpy.polynomial import chebyshev
 
 from .. import kernels
 from ..arrays import Floats
-from ..errors import InputError, silence, warn
+from ..caveats import silence, warn
+from ..errors import InputError
 from ..model.constants import constants_of
 from ..model.model import Model
 from ..reading.units import Exact
@@ -151,13 +152,15 @@ class Family:
     def check_validity(self) -> None:
         if self.core_step > _LOOSE_CORE:
             warn(
+                "tight-core",
                 "core.coupling_time is under ten orbits, and the core's spin is held during each, "
-                "so the friction is only roughly right"
+                "so the friction is only roughly right",
             )
         if self.error > 100 * _LAST_TERM:
             warn(
+                "unresolved-torque",
                 f"the torques hold only to {self.error:.0e} of their size between the orbits at "
-                "which they are computed, for they are not smooth over the history's range"
+                "which they are computed, for they are not smooth over the history's range",
             )
 
     def fourier_terms(self, spin: float) -> FourierTerms:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import warn
+from ..caveats import warn
 from ..model import keys
 from ..model.model import Model
 from .ephemeris import Ephemeris, Range, fixed_pieces, orbits_at
@@ -79,7 +79,11 @@ class TimeInterval:
         if self.model._evolves:
             equation_of(self.model)  # says that this orbit is fixed
         elif self.model._primary and self.model._primary.law != "none":
-            warn(f"[primary.tide] is left out, unless {keys.EVOLVES} is true", UserWarning)
+            warn(
+                "primary-tide-unused",
+                f"[primary.tide] is left out, unless {keys.EVOLVES} is true",
+                UserWarning,
+            )
         if self.ephemeris:
             self.ephemeris.check_validity()
         self.family.check_validity()

@@ -13,7 +13,7 @@ from ..model.model import Model, numeric_key
 from ..reading import units
 from ..reading.units import Dimension, Exact
 from .ephemeris import Ephemeris
-from .tidal_law import check_frequencies
+from .love_range import check_frequencies
 
 # Dimensions, as powers of mass, length and time.
 _TIME = (0, 0, 1)

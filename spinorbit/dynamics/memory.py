@@ -7,7 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import InputError, warn
+from ..caveats import warn
+from ..errors import InputError
 from ..generator.catalogue import EXACT_RELAXATIONS
 from ..model import keys
 from ..model.constants import constants_of
@@ -144,8 +145,9 @@ def _check(relaxations: Relaxations, law: TidalLaw, tolerance: float) -> None:
         )
     if relaxations.error > tolerance:
         warn(
+            "relaxation-fit",
             f"the tide's {len(relaxations)} relaxations fit its law only to "
-            f"{relaxations.error:.1e}, and not to {keys.FIT_TOLERANCE} = {tolerance:g}"
+            f"{relaxations.error:.1e}, and not to {keys.FIT_TOLERANCE} = {tolerance:g}",
         )
 
 
@@ -157,9 +159,10 @@ def _check_the_bulge(table: Relaxations, figure: float, strength: float) -> None
     hidden = strength * (1.5 - seen)
     if math.log2(second / first) < _FLUID and hidden > _UNSEEN * (figure + strength * seen):
         warn(
+            "table-hides-bulge",
             f"with {keys.MEMORY} a lock's bulge needs k2 down to rest, and {keys.LOVE_FILE} stops "
             f"at {low:.3g} rad/yr, before K falls as the frequency does. What lies below could add "
-            f"up to {hidden / (figure + strength * seen):.0%} to the force in a lock"
+            f"up to {hidden / (figure + strength * seen):.0%} to the force in a lock",
         )
 
 

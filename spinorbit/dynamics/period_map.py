@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from ..arguments import ANGLE, MAX_COUNT, broadcast, floats
 from ..arrays import Floats, Integers
-from ..errors import InputError, warn
+from ..caveats import records_warnings, warn
+from ..errors import InputError
 from ..model.model import Model
 from .equation import equation_of, has_variables, require_no_memory, wrapped
 from .flow import flow_of
@@ -26,6 +27,7 @@ _FULL_PACKS = 1024  # trajectories that keep the lanes full, though they are spr
 _MOST_JACOBIAN_ERROR = 1e-8  # without a warning; `verify` allows the same
 
 
+@records_warnings
 def poincare_map(
     model: Model,
     theta: ArrayLike,
@@ -81,6 +83,7 @@ def poincare_map(
     return angles.reshape(shape)[()], spins.reshape(shape)[()]
 
 
+@records_warnings
 def poincare_jacobian(
     model: Model,
     theta: ArrayLike,
@@ -122,6 +125,7 @@ def poincare_jacobian(
     return (jacobians[:, :4] * np.exp(jacobians[:, 4:5])).reshape(*shape, 2, 2)
 
 
+@records_warnings
 def lyapunov(
     model: Model,
     theta: ArrayLike,
@@ -217,8 +221,9 @@ def advance_on_threads(
 def check_jacobian_error(error: float) -> None:
     if error > _MOST_JACOBIAN_ERROR:
         warn(
+            "jacobian-accuracy",
             f"the Jacobian holds only to about {error:.0e}: the tidal law is too steep at zero "
-            "frequency, a torque has a cusp, or a variable relaxes too fast"
+            "frequency, a torque has a cusp, or a variable relaxes too fast",
         )
 
 

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Literal, cast, get_args
 
 from .. import kernels
 from ..arguments import choice
-from ..errors import InputError, warn
+from ..caveats import warn
+from ..errors import InputError
 
 if TYPE_CHECKING:
     from ..kernels._core import Partition
@@ -54,6 +55,7 @@ class Tally:
         """Warns if the method that was named took less than half of a long run."""
         if method in _FAILURES and self.adaptive > max(self.orbits / 2, 1000):
             warn(
+                "method-fallback",
                 f"{_FAILURES[method]}: {self.adaptive / self.orbits:.0%} of the orbits went to the "
                 "adaptive integrator",
                 UserWarning,

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..arguments import ANGLE, PLAIN, broadcast, floats
 from ..arrays import Floats, Integers
+from ..caveats import records_warnings
 from ..errors import InputError
 from ..model.keys import suggestion
 from ..model.model import Model
@@ -18,6 +19,7 @@ from .system import Dynamics, System, dynamics_of
 from .system_runs import advance_system
 
 
+@records_warnings
 def state_map(
     model: Model,
     state: Mapping[str, ArrayLike],
@@ -60,6 +62,7 @@ def state_map(
     return {x: states[:, i].reshape(shape)[()] for i, x in enumerate(dynamics.names)}
 
 
+@records_warnings
 def state_jacobian(model: Model, state: Mapping[str, ArrayLike]) -> Floats:
     """The derivative of every variable after one orbit in every one before it.
 

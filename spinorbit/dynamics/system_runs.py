@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arguments import MAX_COUNT
 from ..arrays import Floats, Integers
-from ..errors import warn
+from ..caveats import warn
 from .equation import TWO_PI, wrapped
 from .routes import Method, refuse_the_table
 from .system import System
@@ -44,6 +44,7 @@ def advance_system(
     implicit = sum(run_all(work, parts, workers))
     if method == "lanes" and implicit > max(total / 2, 100):
         warn(
+            "method-fallback",
             f"the system is too stiff or too rough for the lanes here: {implicit / total:.0%} of "
             "the orbits went to the implicit method",
             UserWarning,

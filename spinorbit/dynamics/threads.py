@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextvars import copy_context
 from threading import Event
 from typing import TypeVar
 
@@ -37,7 +38,8 @@ def run_all(
         return [work(task, stop) for task in tasks]
     pool = ThreadPoolExecutor(threads)
     try:
-        futures = [pool.submit(work, task, stop) for task in tasks]
+        # With a copy of this context, a thread's warnings reach the caller's result.
+        futures = [pool.submit(copy_context().run, work, task, stop) for task in tasks]
         running = set(futures)
         while running:
             # The timeout lets this thread see a signal that was delivered to another.

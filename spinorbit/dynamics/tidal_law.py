@@ -7,10 +7,10 @@ import numpy as np
 
 from .. import kernels
 from ..arrays import Floats
-from ..errors import InputError, warn
+from ..caveats import warn
+from ..errors import InputError
 from ..generator.catalogue import FLUID_LOVE_NUMBER, RIGIDITY_RATIO
 from ..generator.parsing import syntax
-from ..model import keys
 from ..model.complex_parts import parts
 from ..model.constants import constants_of
 from ..model.enclosures import Formula
@@ -20,8 +20,6 @@ from ..model.model import Model
 # g = K / omega is evaluated no nearer to zero than one of these, in rad/yr.
 _FLOORS = (1e-100, 1e-70, 1e-50, 1e-35, 1e-25, 1e-18, 1e-12)
 _UNRESOLVED = 1e-18  # rad/yr: the rounding of a spin hides a tidal frequency below this
-_MATTERS = 1e-3  # of the torque: a fainter mode may lie outside a table
-_SLACK = 1 + 1e-9  # for the rounding of a table's ends
 
 
 @dataclass(frozen=True)
@@ -96,40 +94,7 @@ def _check(law: TidalLaw, mean_motion: float, key: str) -> None:
         )
     if (value < -1e-9 * size).any():
         warn(
+            "active-tide",
             f"{key} makes K negative at omega = {frequencies[value.argmin()]:.3g} rad/yr, so the "
-            "tide feeds energy in. A compliance has a negative imaginary part"
+            "tide feeds energy in. A compliance has a negative imaginary part",
         )
-
-
-def check_frequencies(model: Model, spins: Floats) -> None:
-    """Warns if a table lacks a mode that matters, at the ends of these spins or nearest a kink."""
-    if getattr(model, "_love", None) is None or not spins.size:  # a bad model is refused later
-        return
-    assert model._love
-    constants, fit, spins = constants_of(model), model._love.relaxations, spins.ravel()
-    nearest = (np.abs(2 * spins - np.rint(2 * spins)) - 1e-300) % 1
-    chosen = np.array([spins.min(), spins.max(), spins[nearest.argmin()]])
-    omega = float(constants.mean_motion) * np.abs(
-        np.array([*constants.weights]) - 2 * chosen[:, None]
-    )
-    torques = np.array([*constants.weights.values()], float) * fit.quality(omega)
-    check_table_range(model, omega[torques > _MATTERS * torques.sum(axis=1, keepdims=True)])
-
-
-def check_table_range(model: Model, omega: Floats) -> None:
-    if model._love is None:
-        return
-    (low, high), omega = model._love.relaxations.frequencies, np.abs(omega[omega != 0])
-    if len(outside := omega[(omega < low / _SLACK) | (omega > high * _SLACK)]):
-        farthest = outside[np.abs(np.log(outside**2 / (low * high))).argmax()]
-        warn(
-            f"the tide is needed at {farthest:.3g} rad/yr, and {keys.LOVE_FILE} runs from "
-            f"{low:.3g} to {high:.3g}. Beyond that the law is only extrapolated"
-        )
-    for low, high in model._love.gaps:
-        if len(inside := omega[(omega > low * _SLACK) & (omega < high / _SLACK)]):
-            warn(
-                f"the tide is needed at {inside[0]:.3g} rad/yr, and {keys.LOVE_FILE} has no row "
-                f"from {low:.3g} to {high:.3g}. K is in doubt there: give three rows a decade"
-            )
-            break

@@ -8,17 +8,18 @@ from numpy.typing import ArrayLike
 
 from ..arguments import ANGLE, floats, number
 from ..arrays import Floats
+from ..caveats import records_warnings
 from ..errors import InputError
 from ..model.model import Model
 from ..result import NO_VARIABLES, Result
 from .equation import equation_of, figure_and_tide, wrapped
 from .interval import MOST_ORBITS, TimeInterval, interval_of
+from .love_range import check_table_range
 from .measures import frequencies_of, many_spins, one_spin, times_of
 from .routes import Method, method_of
 from .state_map import start_of
 from .system import system_of
 from .system_runs import sampled
-from .tidal_law import check_table_range
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -51,6 +52,7 @@ class Trajectory(Result):
         return [self.time, self.theta, self.spin]
 
 
+@records_warnings
 def trajectory(
     model: Model,
     theta: float,
@@ -129,6 +131,7 @@ def _sampled(
     return rows
 
 
+@records_warnings
 def tidal_acceleration(model: Model, spin: ArrayLike) -> Floats:
     """The tide's share of the angular acceleration: the paper's -eta F.
 
@@ -148,6 +151,7 @@ def tidal_acceleration(model: Model, spin: ArrayLike) -> Floats:
     return equation.tide(spins)[0] * equation.mean_motion**2
 
 
+@records_warnings
 def quality_function(model: Model, omega: ArrayLike) -> Floats:
     """The tidal law, K = -sgn(omega) Im k2(|omega|).
 

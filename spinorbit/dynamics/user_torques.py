@@ -22,7 +22,8 @@ from numpy.typing import ArrayLike
 from .. import kernels
 from ..arguments import MAX_MEAN_SPIN
 from ..arrays import Floats
-from ..errors import ComputationError, warn
+from ..caveats import warn
+from ..errors import ComputationError
 from ..generator.catalogue import MANTLE_SHARE, TORQUE_VARIABLES, Torques
 from ..generator.parsing import syntax
 from ..kernels.routines import on_arrays
@@ -117,8 +118,9 @@ class UserTorques:
         step = _PULSES_IN_A_STEP * pulse / (others + self.size + 1e-300)
         if step < _SHORTEST_FOR_A_PULSE:
             warn(
+                "narrow-pulse",
                 f"the sum of {self.names} has a pulse about {pulse:.0e} wide in the spin, "
-                "which the other torques cross so fast that a step may miss it"
+                "which the other torques cross so fast that a step may miss it",
             )
         return max(step, _SHORTEST_FOR_A_PULSE)
 

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from ..arguments import ANGLE, MAX_MEAN_SPIN, number
 from ..arrays import Floats
+from ..caveats import records_warnings, warn
 from ..dynamics.equation import TWO_PI, wrapped
 from ..dynamics.interval import Window
 from ..dynamics.measures import duration, one_spin
 from ..dynamics.routes import Method, method_of
 from ..dynamics.state_map import start_of
 from ..dynamics.system import system_of
-from ..errors import warn
 from ..model import keys
 from ..model.model import Model
 from ..orbits.falling import at_the_end, falling, warn_of_each
@@ -112,6 +112,7 @@ class History(Result):
         return [self.time, self.theta, self.spin]
 
 
+@records_warnings
 def evolve(
     model: Model,
     theta: float,
@@ -164,7 +165,11 @@ def evolve(
     record, last = batch.records[0], {name: float(x[-1]) for name, x in samples.items()}
     captured = record["outcome"] not in (NON_RESONANT, UNDECIDED)
     if record["stopped"]:
-        warn(f"the history stops at {last['time']:.6g} yr: {record['stopped']}", UserWarning)
+        warn(
+            "stopped-early",
+            f"the history stops at {last['time']:.6g} yr: {record['stopped']}",
+            UserWarning,
+        )
     history = History(
         model,
         record["outcome"],

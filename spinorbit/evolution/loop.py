@@ -16,9 +16,10 @@ from .. import kernels
 from ..arguments import MAX_SPIN
 from ..arrays import Booleans, Floats, Integers
 from ..averaging.tables import Tables, tables_of
+from ..caveats import warn
 from ..dynamics.interval import TimeInterval, Window
 from ..dynamics.routes import Method, Tally
-from ..errors import InputError, warn
+from ..errors import InputError
 from .batch import UNDECIDED, Batch, Regime
 from .criteria import CRITERIA, Checkpoint
 from .examination import Examination
@@ -58,8 +59,9 @@ class Evolution:
         self.interval.check_validity()
         if self.tables.overlapping and (family.dissipates or family.orbit_changes):
             warn(
+                "resonances-overlap",
                 "the resonances overlap, so energy alone cannot prove a capture: a history counts "
-                "as captured only if it librates regularly"
+                "as captured only if it librates regularly",
             )
         for spin in (low, high) if max(-low, high) > MAX_SPIN else ():
             is_averaged = self.method == "auto" and Circulation(self.tables).takes(np.array([spin]))

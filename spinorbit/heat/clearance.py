@@ -1,6 +1,7 @@
 """How near the two bodies may come: to a Roche limit, or until they touch."""
 
-from ..errors import InputError, warn
+from ..caveats import warn
+from ..errors import InputError
 from .response import Response
 
 # Roche's limit, over R (the other's mass / its own)^(1/3). A fluid body breaks up at the first.
@@ -26,6 +27,7 @@ def nearest_approach(response: Response) -> tuple[float, str]:
         kind = next((kind for kind, factor in _ROCHE.items() if factor * reach < start), None)
         if kind is None:
             warn(
+                "roche-limit",
                 f"the pericentre is at {start:.4g} m, inside {whose} rigid Roche limit of "
                 f"{_ROCHE['rigid'] * reach:.4g} m, so only its strength could hold it together",
                 UserWarning,

@@ -1,7 +1,6 @@
 """The heat of the tide, and the rates of the orbit and the spin that go with it."""
 
 import math
-import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,12 +10,13 @@ from numpy.typing import ArrayLike
 from ..arguments import ANGLE, MAX_MEAN_SPIN, floats, number
 from ..arrays import Floats
 from ..attitude.stability import warn_of_a_fall
+from ..caveats import Caveat, gathered, records_warnings, warn
 from ..dynamics.equation import equation_of, has_variables, on_a_fixed_orbit
 from ..dynamics.lines import lines_of, points_for
 from ..dynamics.measures import many_spins, spins_of, values_of
 from ..dynamics.system import dynamics_of
 from ..dynamics.user_torques import angles
-from ..errors import ComputationError, InputError, gathered, warn
+from ..errors import ComputationError, InputError
 from ..kernels.routines import on_arrays
 from ..model.entries import require_for_the_orbit
 from ..model.model import Model, numeric_key, varied
@@ -132,6 +132,7 @@ class NoAttractor(ComputationError):
     """A sweep goes on past a value at which there is none."""
 
 
+@records_warnings
 def heating(
     model: Model,
     resonance: ResonanceLike | None = None,
@@ -161,13 +162,18 @@ def heating(
     """
     k, spin, libration = _checked(model, resonance, spin, libration)
     if model._history:
-        warn("the heat is that on the fixed [orbit], and not along the [history]", UserWarning)
+        warn(
+            "fixed-orbit",
+            "the heat is that on the fixed [orbit], and not along the [history]",
+            UserWarning,
+        )
     nearest_approach(_response(model))
     if k is None:
         return _uniform(model, many_spins(model, spin, MAX_MEAN_SPIN))
     return _in_a_resonance(model, k, libration)
 
 
+@records_warnings
 def heating_sweep(
     model: Model,
     parameter: str,
@@ -210,13 +216,14 @@ def heating_sweep(
                 rows[:, i] = [getattr(found, name) for name in names]
                 spins.add(float(found.spin))
             except NoAttractor as error:
-                warn(str(error), UserWarning)
-        remarks += [(numbers[i], *warning) for warning in said]
+                warn("no-attractor", str(error), UserWarning)
+        remarks += [(numbers[i], caveat) for caveat in said]
         if progress:
             progress(i + 1, len(models))
     _say_each_kind_once(key, remarks)
     if not math.isclose(min(spins), max(spins), rel_tol=1e-9):
         warn(
+            "sweep-changes-spin",
             f"the rotation keeps its rate while {key} changes n, so the spin is {mean:.6g} only on "
             f"the model as it is, and runs from {min(spins):.6g} to {max(spins):.6g}",
             UserWarning,
@@ -224,14 +231,14 @@ def heating_sweep(
     return HeatingSweep(model, key, unit, numbers, None if k is None else label(k), mean, *rows)
 
 
-def _say_each_kind_once(key: str, remarks: list[tuple[float, str, type[Warning]]]) -> None:
-    """Of a sweep's warnings, each with the value at which it came."""
-    kinds: dict[str, list[tuple[float, str, type[Warning]]]] = {}
-    for remark in remarks:
-        kinds.setdefault(re.sub(r"[-+.e]*[0-9][-+.e0-9]*", "", remark[1]), []).append(remark)
-    for (value, message, category), *others in kinds.values():
+def _say_each_kind_once(key: str, remarks: list[tuple[float, Caveat]]) -> None:
+    """Give one warning for each code in a sweep, with the values of the key at which it came."""
+    kinds: dict[str, dict[float, Caveat]] = {}
+    for value, caveat in remarks:
+        kinds.setdefault(caveat.code, {}).setdefault(value, caveat)
+    for (value, first), *others in map(dict.items, kinds.values()):
         more = f", and likewise at {len(others)} more up to {others[-1][0]:.6g}" if others else ""
-        warn(f"at {key} = {value:.6g}{more}: {message}", category)
+        warn(first.code, f"at {key} = {value:.6g}{more}: {first.text}", first.category)
 
 
 def _checked(
@@ -281,8 +288,9 @@ def _in_a_resonance(model: Model, k: Harmonic, libration: float | None) -> Heati
         _check_the_lock(model, response, k, libration)
     if 3 * response.body.inertia * response.mantle * spin**2 > MOST_INERTIA:
         warn(
+            "heavy-spin",
             "the body's spin holds so much of the angular momentum that the orbit cannot be taken "
-            "as fixed during a libration, so no rates are given"
+            "as fixed during a libration, so no rates are given",
         )
         rates = [math.nan] * len(slow)
     else:
@@ -300,12 +308,14 @@ def _check_the_lock(model: Model, response: Response, k: Harmonic, libration: fl
     user = response.user_near(e * e)
     if abs(push + response.external(spin, e * e, 1.0)) > force and not (user and user.oscillates):
         warn(
+            "lock-not-held",
             f"the figure is too weak to hold the spin in {label(k)}. The heat is that of the "
             "stated motion, but the rates assume that lock",
             UserWarning,
         )
     if k == 2 and abs(libration) > _MOST_FORCED * e > 0:
         warn(
+            "libration-not-forced",
             f"an eccentricity of {e:g} could hardly force so wide a libration, and the rates "
             "assume that it does",
             UserWarning,
@@ -356,12 +366,13 @@ def _result(
     n, e = response.mean_motion / response.year, model.eccentricity
     if model._variables:
         warn(
+            "no-rates",
             "with [variables] the heat is that of theta's layer alone, and no rates are given",
             UserWarning,
         )
     stretch, of_e_squared, acceleration = (x * (math.nan if model._variables else n) for x in rates)
     if not e and np.any(of_e_squared < 0):
-        warn("a circular orbit cannot pay for this rotation, so de_dt has no value")
+        warn("no-rates", "a circular orbit cannot pay for this rotation, so de_dt has no value")
     return Heating(
         model,
         resonance,

@@ -12,10 +12,10 @@ from functools import cache
 import numpy as np
 
 from ..arrays import Floats
+from ..caveats import silence
 from ..dynamics.equation import Equation, terms_of
 from ..dynamics.family import model_at
 from ..dynamics.system import Dynamics, with_memory
-from ..errors import silence
 from ..model import keys
 from ..orbits.circle import Circle
 from ..orbits.newton import FixedPoint, refine

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from functools import cache, lru_cache
 from typing import NamedTuple
 
+from ..caveats import silence
 from ..dynamics.equation import TWO_PI, on_a_fixed_orbit
 from ..dynamics.family import model_at
 from ..dynamics.measures import spins_of
 from ..dynamics.user_torques import UserTorques, user_torques
-from ..errors import silence
 from ..kernels.routines import on_floats
 from ..model import keys
 from ..model.constants import constants_of

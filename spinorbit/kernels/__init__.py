@@ -6,7 +6,7 @@ from functools import cache
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from ..errors import warn
+from ..caveats import warn
 from ..generator.catalogue import INSTALLED_SYSTEMS, Form, Law
 from ..generator.codegen.fingerprint import fingerprint
 
@@ -35,6 +35,7 @@ def obtain(form: Form) -> "Entry":
 
     if _ships(form):
         warn(
+            "stale-kernels",
             "the installed kernels are missing, or older than the generator or its templates; "
             f"using ones regenerated in {cache.directory()}. In a checkout, run `make kernels`",
             UserWarning,

@@ -11,7 +11,8 @@ from fractions import Fraction
 from functools import cache, lru_cache
 
 from .. import kernels
-from ..errors import InputError, warn
+from ..caveats import warn
+from ..errors import InputError
 from ..generator.catalogue import (
     BASIC_ARGUMENTS,
     BUILT_IN,
@@ -146,8 +147,9 @@ def _mass_factor(
         return factor
     if (excess := 1 / factor - 1) > _MASS_MATTERS and values["body.triaxiality"]:
         warn(
+            "test-particle",
             f"{keys.TEST_PARTICLE}, which format 1 implies, leaves out the body's own mass, so "
-            f"the triaxial torque is {excess:.2%} too strong. Set it to false to include the mass"
+            f"the triaxial torque is {excess:.2%} too strong. Set it to false to include the mass",
         )
     return Decimal(1)
 
@@ -162,6 +164,7 @@ def _mean_motion(
     assert n is not None
     if kepler and abs(n / kepler - 1) > _KEPLER_SLACK:
         warn(
+            "kepler-mismatch",
             f"the mean motion is {n:.5g} rad/yr, but Kepler's third law gives {kepler:.5g} for "
             "these masses and this semi-major axis; the stated one is used",
             UserWarning,
@@ -240,6 +243,7 @@ def _harmonics(
             low, high = significant(eccentricity, _LARGEST_OMITTED**power, DOUBLE)
             if low < first or high > last:
                 warn(
+                    "series-truncated",
                     f"{key} = {stated} leaves out terms above {_LARGEST_OMITTED:.0%} of the "
                     f"largest: at this eccentricity they span [{low}, {high}]. Widen or remove it",
                     UserWarning,

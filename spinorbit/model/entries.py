@@ -8,7 +8,8 @@ from contextlib import contextmanager, suppress
 from fractions import Fraction
 from typing import Any
 
-from ..errors import InputError, warn
+from ..caveats import warn
+from ..errors import InputError
 from ..generator.catalogue import BUILT_IN, RIGIDITY_RATIO, Law
 from ..generator.parsing import syntax
 from ..generator.parsing.typography import plain_signs
@@ -108,7 +109,7 @@ def entry_text(key: str, value: Any) -> str:
     if key in keys.NUMERIC or keys.is_parameter(key):
         with suppress(InputError):  # the value is judged later, unless a change replaces it
             for doubt in units.doubts(key, text, key in keys.NUMERIC):
-                warn(doubt, UserWarning)
+                warn("doubtful-number", doubt, UserWarning)
     return text
 
 

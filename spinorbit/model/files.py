@@ -8,12 +8,13 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, warn
+from ..caveats import recorded, warn
+from ..errors import InputError
 from ..reading.text import decode, lines_of
 from .history_file.table import Table
 from .keys import suggestion
 from .love_table import LoveTable
-from .model import Model, from_document
+from .model import Model, from_document, keep_warnings
 
 _PRESETS = Path(__file__).resolve().parent.parent / "presets"
 _MAX_BYTES = 1_000_000  # of a model file, so that a wrong path is not read whole
@@ -51,19 +52,27 @@ def load_model(source: str | os.PathLike[str] | Mapping[str, Any]) -> Model:
     -------
     Model
     """
-    if isinstance(source, Mapping):
-        return from_document(source, "model")
-    if not isinstance(source, str | os.PathLike):
+    if not isinstance(source, Mapping | str | os.PathLike):
         raise InputError(f"a model is a preset's name, a path or a dict, not {source!r:.60}")
-    return load_changed(source, {}) if isinstance(source, str) else _from_file(Path(source))
+    if isinstance(source, str):
+        return load_changed(source, {})
+    with recorded() as caveats:
+        if isinstance(source, Mapping):
+            model = from_document(source, "model")
+        else:
+            model = _from_file(Path(source))
+    return keep_warnings(model, caveats)
 
 
 def load_changed(source: str, changes: Mapping[str, Any]) -> Model:
     """The ``changes`` come before any check, so they may supply what a file lacks, mend what it
     has wrong, or settle what it would be warned of."""
-    if source.lower().replace("_", "-") in presets():
-        return from_text(preset_text(source), source, changes=changes)
-    return _from_file(Path(source), changes)
+    with recorded() as caveats:
+        if source.lower().replace("_", "-") in presets():
+            model = from_text(preset_text(source), source, changes=changes)
+        else:
+            model = _from_file(Path(source), changes)
+    return keep_warnings(model, caveats)
 
 
 def _from_file(path: Path, changes: Mapping[str, Any] | None = None) -> Model:
@@ -112,6 +121,7 @@ def _decode(data: bytes) -> str:
     text, is_unicode = decode(data)
     if not is_unicode:
         warn(
+            "encoding",
             "the model file is not UTF-8, and is read as Windows-1252: its name may look wrong",
             UserWarning,
         )

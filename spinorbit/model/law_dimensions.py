@@ -4,7 +4,8 @@ A law may hold bare numbers that stand for quantities in kg, m and yr, so a disa
 of them could explain is no error.
 """
 
-from ..errors import InputError, warn
+from ..caveats import warn
+from ..errors import InputError
 from ..generator.parsing import syntax
 from . import keys
 from .dimensions import COMPLIANCE, FREQUENCY, LITERAL, NONE, Analysis, Term, same
@@ -37,6 +38,7 @@ def check_law_dimensions(model: Model) -> None:
     if suspects or (analysis.mismatches and has_units):
         read = ", ".join(f"{name} = {float(given[name]):g}" for name in suspects)
         warn(
+            "law-dimensions",
             f"{key} {analysis.mismatches[0].complaint}, unless a bare number stands for a "
             f"quantity. Bare numbers{f' ({read})' if read else ''} are read in kg, m and years, "
             'not in SI, since omega is in rad/yr: give a parameter its unit, as in "1e21 Pa s"',

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import InputError, warn
+from ..caveats import warn
+from ..errors import InputError
 from ..reading.columns import Cells
 from ..reading.headers import Heading, heading, size_of
 from ..reading.tables import open_table
@@ -52,6 +53,11 @@ class LoveTable:
     relaxations: Relaxations = field(compare=False)
     gaps: tuple[tuple[float, ...], ...] = field(compare=False)
 
+    @property
+    def frequencies(self) -> tuple[float, ...]:
+        """The lowest and the highest frequency of the rows, in rad/yr."""
+        return self.relaxations.frequencies
+
     def sentence(self) -> str:
         """For a report."""
         return f"{self.used} The smooth law is within {self.relaxations.error:.1e} of them."
@@ -88,7 +94,7 @@ def love_table_of(
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{keys.LOVE_FILE}: cannot read {path}: {cause}") from None
     for doubt in doubts:
-        warn(f"{keys.LOVE_FILE} {path}: {doubt}", UserWarning)
+        warn("love-file", f"{keys.LOVE_FILE} {path}: {doubt}", UserWarning)
     used = f"The tide is {len(omega)} rows of {path}, with {used}."
     gaps = tuple((a, b) for a, b in pairwise(omega.tolist()) if b > _DISTANT * a)
     digest = digest_of({"omega": omega, "quality": quality})

@@ -9,7 +9,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, warn
+from ..caveats import Caveat, HasWarnings, recorded, warn
+from ..errors import InputError
 from ..generator.catalogue import Law, Torques, Variable
 from ..generator.parsing import syntax
 from ..generator.parsing.typography import plain_name
@@ -43,7 +44,7 @@ _DISPLACES = (
 
 
 @dataclass(frozen=True, repr=False)
-class Model:
+class Model(HasWarnings):
     """A body, its orbit, its tide and all else that it states: immutable, hashable and picklable.
 
     Get one from ``load_model`` and change it with ``replace``. Two models are equal if they state
@@ -57,6 +58,8 @@ class Model:
         The name of the tidal law, or ``"custom"``.
     eccentricity : float
         That of ``[orbit]``, whatever a ``[history]`` does to it.
+    warnings : tuple of Caveat
+        Those that were given when the model and its files were read. Its results hold them too.
     """
 
     _entries: tuple[tuple[str, str], ...] = field(compare=False)
@@ -104,7 +107,13 @@ class Model:
         Model
             A new law, torque or history drops the keys that only the old one read.
         """
-        return _changed(dict(self._entries), changes, self._table, self._love_tables)
+        with recorded() as caveats:
+            changed = _changed(dict(self._entries), changes, self._table, self._love_tables)
+        # A file that is not read again gives no warning again, but the doubts about it remain.
+        kept = {"orbit-file"} if changed._table is self._table else set()
+        if {*self._love_tables} & {*changed._love_tables}:
+            kept.add("love-file")
+        return keep_warnings(changed, [*(x for x in self.warnings if x.code in kept), *caveats])
 
     @property
     def _table(self) -> Table | None:
@@ -149,7 +158,8 @@ class Model:
         """What was read from a file goes along, for that may be on another machine."""
         rows = {"table": vars(self._table)} if self._table else {}
         love = {"love": [each.stored() for each in self._love_tables]} if self._love_tables else {}
-        return {"format": keys.FORMAT, "_entries": self._entries, **rows, **love}
+        caveats = {"warnings": self.warnings} if self.warnings else {}
+        return {"format": keys.FORMAT, "_entries": self._entries, **rows, **love, **caveats}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle of format 1 states none."""
@@ -157,6 +167,13 @@ class Model:
         table = Table(**state["table"]) if "table" in state else None
         love = tuple(map(LoveTable.restored, state.get("love", ())))
         vars(self).update(vars(_assemble(entries, quietly=True, table=table, love=love)))
+        keep_warnings(self, state.get("warnings", ()))
+
+
+def keep_warnings(model: Model, caveats: Iterable[Caveat]) -> Model:
+    """Store in a new model the warnings that were given while it was read, and return the model."""
+    vars(model)["warnings"] = tuple(dict.fromkeys(caveats))
+    return model
 
 
 def _changed(
@@ -211,7 +228,11 @@ def _warn_of_namesakes(written: Iterable[str], changed: Collection[str], entries
         with suppress(InputError):
             if (key := keys.canonical(name)) in entries and key not in changed:
                 parameter = keys.canonical(name, filter(keys.is_parameter, entries))
-                warn(f"{name} changes {parameter}, and not {key}: write the whole key", UserWarning)
+                warn(
+                    "ambiguous-key",
+                    f"{name} changes {parameter}, and not {key}: write the whole key",
+                    UserWarning,
+                )
 
 
 def _displaced(entries: Entries, changed: dict[str, str | None]) -> Entries:
@@ -353,7 +374,7 @@ def _assemble(
     derivation = derive(entries, exact_values(entries), law)
     values = {key: value for key, value in derivation.values.items() if key not in keys.FACTS}
     for doubt in () if quietly else derivation.doubts:
-        warn(doubt, UserWarning)
+        warn("doubtful-model", doubt, UserWarning)
     require_complete(entries.keys() | values.keys(), law)
     (user_torques, variables), unread = torques.torques_of(entries, values), _unread(entries)
     readers = {
@@ -363,16 +384,26 @@ def _assemble(
     }
     for prefix, complaint in readers.items():
         if not quietly and (names := [key for key in unread if key.startswith(prefix)]):
-            warn(f"{complaint} {', '.join(names)}", UserWarning)
+            warn("unread-key", f"{complaint} {', '.join(names)}", UserWarning)
     if not quietly and keys.FLUID_LOVE_NUMBER in values and law.kind != "compliance":
-        warn(f"the {law.name} law does not read {keys.FLUID_LOVE_NUMBER}", UserWarning)
+        warn(
+            "unread-key", f"the {law.name} law does not read {keys.FLUID_LOVE_NUMBER}", UserWarning
+        )
     if not quietly and float(values.get(keys.FLUID_LOVE_NUMBER, 0)) > 1.5:
-        warn(f"{keys.FLUID_LOVE_NUMBER} is above 3/2, which is a uniform body's", UserWarning)
+        warn(
+            "doubtful-model",
+            f"{keys.FLUID_LOVE_NUMBER} is above 3/2, which is a uniform body's",
+            UserWarning,
+        )
     if evolves := entries.get(keys.EVOLVES) == "true":
         _require_evolvable(entries, values, law)
     memory = entries.get(keys.MEMORY) == "true" and law.name != "none"
     if not quietly and keys.FIT_TOLERANCE in entries and not memory and law.name != "tabulated":
-        warn(f"without {keys.MEMORY} or a table, nothing reads {keys.FIT_TOLERANCE}", UserWarning)
+        warn(
+            "unread-key",
+            f"without {keys.MEMORY} or a table, nothing reads {keys.FIT_TOLERANCE}",
+            UserWarning,
+        )
     return Model(
         tuple(entries.items()),
         law,

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import TypeVar
 
-from ..errors import InputError, reworded
+from ..caveats import reworded
+from ..errors import InputError
 from ..reading import units
 from ..reading.units import Exact
 from . import keys

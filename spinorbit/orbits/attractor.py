@@ -24,12 +24,13 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..attitude.stability import attitude_multiplier, growth_of, growth_of_a_tilt, warn_of_a_fall
 from ..averaging.pendulum import is_overlapping
+from ..caveats import records_warnings, warn
 from ..dynamics.equation import TWO_PI, Equation
 from ..dynamics.flow import flow_of
 from ..dynamics.routes import TOLERANCE
 from ..dynamics.system import Dynamics, System, dynamics_of
 from ..dynamics.user_torques import angles
-from ..errors import ComputationError, warn
+from ..errors import ComputationError
 from ..model import keys
 from ..model.model import Model
 from ..resonance import ResonanceLike, label, spin_of
@@ -151,6 +152,7 @@ class Attractor(Result):
         return list(self.section.T)
 
 
+@records_warnings
 def attractor(model: Model, resonance: ResonanceLike) -> Attractor:
     """The attractor at the centre of any resonance p:q, solved for rather than waited for.
 
@@ -287,9 +289,10 @@ def _rigid_libration(dynamics: Dynamics, centre: FixedPoint) -> float | None:
     pull = float(np.abs(dynamics.planar.tide(centre.spin + along.change[0, :, 1])[1]).mean())
     if abs(damped / free - 1) > _NOTICEABLE_CHANGE and pull > _NOTICEABLE_CHANGE / 10:
         warn(
+            "needs-memory",
             f"the tide's slope changes the forced libration at {label(centre.k)} from "
             f"{free:.3g} rad, as for a rigid body, to {damped:.3g} rad. This tide has no memory, "
-            f"and a real body's has: set {keys.MEMORY} = true"
+            f"and a real body's has: set {keys.MEMORY} = true",
         )
     return free
 
@@ -378,7 +381,9 @@ def _measure(dynamics: Dynamics, coarse: Circle) -> dict[str, Any]:
     )
     if ratio_error > 1e-4 * ratio or range_error > 1e-2 * halves[0] + _NO_RANGE:
         warn(
-            "the torus is poorly resolved, and may be locked to the orbit: mind its error estimates"
+            "unresolved-torus",
+            "the torus is poorly resolved, and may be locked to the orbit: mind its error "
+            "estimates",
         )
     rest = circle.centre.floquet.logs[2:]  # the other modes', as they are at the centre
     return {

@@ -22,9 +22,10 @@ from numpy.typing import ArrayLike
 from ..arguments import PLAIN, count, interval
 from ..arrays import Floats
 from ..attitude.stability import attitude_multiplier, falls_over
+from ..caveats import records_warnings, warn
 from ..dynamics.measures import values_of
 from ..dynamics.system import Dynamics, dynamics_of
-from ..errors import ComputationError, InputError, warn
+from ..errors import ComputationError, InputError
 from ..model.model import Model, numeric_key, varied
 from ..resonance import Harmonic, ResonanceLike, label
 from ..result import BULK, Progress, Result
@@ -159,6 +160,7 @@ class Bifurcation(Result):
         return [[getattr(point, name) for point in self.branch] for name in names]
 
 
+@records_warnings
 def bifurcation(
     model: Model,
     resonance: ResonanceLike,
@@ -215,7 +217,10 @@ def bifurcation(
             if last.stiffness < 0.05 * known[inside].stiffness:
                 folds.append(value)
             else:
-                warn(f"the orbit was lost near {name} = {value:.6g}, where it has no fold")
+                warn(
+                    "orbit-lost",
+                    f"the orbit was lost near {name} = {value:.6g}, where it has no fold",
+                )
             a, at_a, b, at_b = inside, known[inside], value, last
         if at_a and at_b and at_a.floquet.hopf_test * at_b.floquet.hopf_test < 0:
             root, point = _root(family, a, at_a, b, lambda each: each.floquet.hopf_test)

@@ -6,10 +6,10 @@ torque T Im(F conj Z) is then that of a figure with 3/2 (B - A)/C n^2 = T |Z|.
 
 import numpy as np
 
+from ..caveats import warn
 from ..dynamics.lines import lines_of, points_for
 from ..dynamics.system import Dynamics
 from ..dynamics.user_torques import angles
-from ..errors import warn
 from ..model.constants import constants_of
 from ..model.model import Model
 from ..resonance import label
@@ -31,8 +31,9 @@ def relaxed_triaxiality(model: Model, dynamics: Dynamics, circle: Circle) -> flo
     found = per_bulge * sum(memory.relaxations.weights) * abs(forcing.mean())
     if found > _SIZEABLE * stated:
         warn(
+            "bulge-counted-twice",
             f"in {label(centre.k)} the tide raises a bulge with a triaxiality of {found:.3g}, "
             f"beside the {stated:.3g} that is stated. A figure that was measured in this lock "
-            "holds that bulge already: body.triaxiality is only the part that does not relax"
+            "holds that bulge already: body.triaxiality is only the part that does not relax",
         )
     return float(found)

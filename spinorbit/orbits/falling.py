@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 
 from ..attitude.body import why_no_moments
 from ..attitude.stability import attitude_multiplier, growth_of, growth_of_a_tilt, warn_of_a_fall
+from ..caveats import silence
 from ..dynamics.cubics import HIGHEST_ECCENTRICITY
 from ..dynamics.ephemeris import Ephemeris
 from ..dynamics.family import model_at
 from ..dynamics.system import dynamics_of
-from ..errors import silence
 from ..model.derived import size_of_orbit
 from ..model.model import Model
 from ..resonance import harmonic_of

@@ -13,6 +13,7 @@ from ..arguments import MAX_SPIN, count, number
 from ..arrays import Floats
 from ..attitude.stability import attitude_multiplier, growth_of, warn_of_a_fall
 from ..averaging.pendulum import Pendulum, is_overlapping
+from ..caveats import records_warnings
 from ..dynamics.equation import Equation
 from ..dynamics.memory import require_exact_memory
 from ..dynamics.period_map import check_jacobian_error
@@ -127,6 +128,7 @@ class PeriodicOrbits(Result, Sequence[PeriodicOrbit]):
         return [ratios, *([float(getattr(orbit, name)) for orbit in self] for name in names)]
 
 
+@records_warnings
 def periodic_orbits(
     model: Model,
     resonance: ResonanceLike | None = None,

@@ -20,13 +20,14 @@ from ..arguments import count
 from ..arrays import Floats
 from ..attitude.body import why_no_moments
 from ..averaging.pendulum import is_overlapping
+from ..caveats import records_warnings, silence, warn
 from ..dynamics.equation import TWO_PI, Equation, equation_of, has_variables
 from ..dynamics.flow import flow_of
 from ..dynamics.measures import spin_interval
 from ..dynamics.period_map import identities
 from ..dynamics.system import Dynamics, system_of
 from ..dynamics.threads import run_all, thread_count
-from ..errors import InputError, silence, warn
+from ..errors import InputError
 from ..model import keys
 from ..model.model import Model
 from ..resonance import Harmonic, harmonic_of, spin_of
@@ -98,6 +99,7 @@ class Portrait(Result):
         return list(self.section.reshape(-1, 2).T)
 
 
+@records_warnings
 def portrait(
     model: Model,
     spin_range: Sequence[float],
@@ -191,12 +193,14 @@ def _shown(model: Model, tide: bool | None) -> Dynamics:
         whole = whole.rigid
         if tide is None:
             warn(
+                "portrait-simplified",
                 f"the portrait is the rigid body's. With {keys.MEMORY} the tide is followed only "
                 "if it is asked for, since that takes a hundred times as long",
                 UserWarning,
             )
     if whole.couplings and whole.couplings[0]:
         warn(
+            "portrait-simplified",
             "the portrait is the mantle's without the core's friction, since a section has no room "
             "for the core's spin",
             UserWarning,
@@ -233,8 +237,9 @@ def _can_keep_tide(equation: Equation, low: float, high: float, orbits: int) -> 
     drift = TWO_PI * orbits * float(np.median(np.abs(equation.tide(spins)[0])))
     if drift > 0.01 * (high - low):
         warn(
+            "portrait-simplified",
             f"the portrait leaves out the tide, which would move a spin by about {drift:.2g} in "
-            f"{orbits} orbits. Keeping it (tide=True, or --tide) takes some hundred times as long"
+            f"{orbits} orbits. Keeping it (tide=True, or --tide) takes some hundred times as long",
         )
     return False
 

@@ -11,6 +11,7 @@ import jinja2
 import spinorbit
 
 from ..arguments import count
+from ..caveats import records_warnings
 from ..dynamics.threads import thread_count
 from ..errors import InputError
 from ..result import Progress
@@ -25,6 +26,7 @@ _STATUSES = MATCHES, MISPRINT, DIFFERS, IN_PART
 _SIGNATURE = "<title>The paper, reproduced by spinorbit</title>"
 
 
+@records_warnings
 def reproduce(
     out: str | os.PathLike[str],
     *,

@@ -8,7 +8,7 @@ from scipy import stats
 
 import spinorbit
 
-from ..errors import warn
+from ..caveats import warn
 from ..resonance import harmonic_of
 from . import printed, statistics
 from .comparison import DIFFERS, IN_PART, MATCHES, Comparison, Section, compare
@@ -88,8 +88,9 @@ def captures(results: Results) -> Section:
     ]
     if len(rows) < len(tests):
         warn(
+            "few-samples",
             f"{survey.samples} histories are too few for a χ² test against Table 5, so only its "
-            "single cells are tested"
+            "single cells are tested",
         )
     strays = sum(n for ours in survey.strip_counts for x, n in ours.items() if x not in paper[0])
     is_rare = stats.binom.sf(strays - 1, survey.samples, _RARE) > _LEAST_P

@@ -21,8 +21,9 @@ from ..averaging.first_iterate import first_iterate, resonant_harmonic
 from ..averaging.means import anomalies
 from ..averaging.pendulum import Pendulum
 from ..averaging.potential import Potential
+from ..caveats import records_warnings, warn
 from ..dynamics.equation import equation_of, require_no_memory, wrapped
-from ..errors import ComputationError, warn
+from ..errors import ComputationError
 from ..model.constants import constants_of
 from ..model.model import Model
 from ..orbits.newton import refine
@@ -119,6 +120,7 @@ class PeriodicApproximation(Result):
         return [self.time, self.libration, self.rate]
 
 
+@records_warnings
 def approximate(
     model: Model, resonance: ResonanceLike, order: int = 1, saddle: bool = False
 ) -> PeriodicApproximation:
@@ -221,7 +223,7 @@ def contracts(changes: list[float], floor: float) -> bool | None:
 
 def warn_of_divergence(k: Harmonic, failure: str) -> None:
     cause = failure or "its steps do not shrink"
-    warn(f"the Picard scheme does not converge at {label(k)}: {cause}")
+    warn("picard-diverges", f"the Picard scheme does not converge at {label(k)}: {cause}")
 
 
 def _phases(potential: Potential, tide: float) -> tuple[float, ...]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..averaging.first_iterate import resonant_harmonic
 from ..averaging.pendulum import Pendulum
+from ..caveats import records_warnings
 from ..dynamics.equation import equation_of, require_no_memory
 from ..model import keys
 from ..model.constants import constants_of
@@ -63,6 +64,7 @@ class Formulas(Result):
         return {f.name: sympy.latex(getattr(self, f.name)) for f in fields(self)[2:]}
 
 
+@records_warnings
 def formulas(model: Model, resonance: ResonanceLike) -> Formulas:
     """The equation of motion and the first Picard iterates at one resonance, in symbols.
 

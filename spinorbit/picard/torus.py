@@ -24,10 +24,11 @@ from ..arguments import count, floats
 from ..arrays import Floats
 from ..averaging.first_iterate import resonant_harmonic
 from ..averaging.pendulum import Pendulum
+from ..caveats import records_warnings, warn
 from ..dynamics.equation import Equation, equation_of, require_no_memory, wrapped
 from ..dynamics.measures import times_of
 from ..dynamics.user_torques import angles
-from ..errors import ComputationError, InputError, warn
+from ..errors import ComputationError, InputError
 from ..kernels.routines import on_arrays
 from ..model.constants import constants_of
 from ..model.model import Model
@@ -186,6 +187,7 @@ class TorusApproximation(Result):
         return -np.vectorize(work, [float])(a / n) * n**2 / float(eta or 1)
 
 
+@records_warnings
 def approximate_torus(model: Model, resonance: ResonanceLike, order: int = 1) -> TorusApproximation:
     """The Picard iterate of the torus around a resonance's centre.
 
@@ -284,7 +286,10 @@ def _numerical_ratio(model: Model, resonance: str) -> float | None:
     except ComputationError:
         ratio = None
     if ratio is None:
-        warn(f"the numerical search finds no torus at {resonance}, so the iterate may be spurious")
+        warn(
+            "spurious-torus",
+            f"the numerical search finds no torus at {resonance}, so the iterate may be spurious",
+        )
     return ratio
 
 

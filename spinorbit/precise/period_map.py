@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 from ..arguments import ANGLE, MAX_SPIN, Measure, count, exact, number
+from ..caveats import records_warnings
 from ..dynamics.measures import spins_of
 from ..errors import ComputationError
 from ..model.hansen import pi_to, precision
@@ -25,6 +26,7 @@ def rounded(value: Real, decimals: int) -> Digits:
     return Digits(exact if exact else exact.copy_abs())
 
 
+@records_warnings
 def precise_map(model: Model, theta: Any, spin: Any, digits: int = 30) -> tuple[Digits, Digits]:
     """The state one orbit later, in arbitrary precision.
 

@@ -8,14 +8,14 @@ import multiprocessing
 import os
 import signal
 import time
-import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
 from threading import Thread
 from typing import Any, TypeVar
 
+from ..caveats import Caveat, gathered, repeat
 from ..dynamics.threads import thread_count
-from ..errors import ComputationError, warn
+from ..errors import ComputationError
 from ..result import Progress
 
 Outcome = TypeVar("Outcome")
@@ -61,17 +61,16 @@ def map_in_processes(
         raise ComputationError(f"a worker process ended: {str(error).splitlines()[-1]}") from None
     finally:
         pool.shutdown(kill_workers=bool(running))
-    for message, category in (each for _, caught in answers for each in caught):
-        warn(message, category)
+    repeat(caveat for _, caveats in answers for caveat in caveats)
     return [outcome for outcome, _ in answers]
 
 
 def _with_warnings(
     function: Callable[..., Outcome], task: tuple[Any, ...]
-) -> tuple[Outcome, list[tuple[str, type[Warning]]]]:
-    with warnings.catch_warnings(record=True) as caught:
+) -> tuple[Outcome, list[Caveat]]:
+    with gathered() as caveats:
         outcome = function(*task)
-    return outcome, [(str(each.message), each.category) for each in caught]
+    return outcome, caveats
 
 
 def _attach(parent: int) -> None:

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, warn
+from ..caveats import warn
+from ..errors import InputError
 from ..generator.parsing.typography import plain_signs
 from . import numerals, units
 
@@ -66,7 +67,7 @@ def apart(key: str, value: Any) -> tuple[Any, tuple[Decimal, str] | None]:
     for name, power, size, roots in factors:
         if name.endswith(("Hz", "hertz", "Hertz")):
             doubt = "and a Hz is read as 1 rad/s. For turns, give cycle/s"
-            warn(f"{key} is in {name}, {doubt}", UserWarning)
+            warn("doubtful-unit", f"{key} is in {name}, {doubt}", UserWarning)
         if _is_ours(name, size, _product(roots)):
             words.append((name, power))
         else:

@@ -11,7 +11,8 @@ from queue import Empty, SimpleQueue
 from threading import Event, Thread
 from typing import Any
 
-from ..errors import ComputationError, InputError, warn
+from ..caveats import warn
+from ..errors import ComputationError, InputError
 from .pool import Plan, Row, Sink, run_on_threads, versions
 
 _SMALLEST_BATCH = 32  # histories in a task: enough to fill the lanes
@@ -110,7 +111,11 @@ class _Workers:
         has = f"the worker at {address} has {listed}"
         if any(name in differing for name in _MUST_MATCH):
             raise ComputationError(f"{has}: install the same spinorbit on every machine")
-        warn(f"{has}. The statistics hold, but histories may not repeat bit for bit", UserWarning)
+        warn(
+            "not-repeatable",
+            f"{has}. The statistics hold, but histories may not repeat bit for bit",
+            UserWarning,
+        )
         self._seen.append(theirs)
         if self._note:
             self._note(theirs)
@@ -127,7 +132,11 @@ class _Workers:
             raise ComputationError(f"{lack}. Start one with `dask worker {address}`")
         if waited > self._next_warning:
             self._next_warning *= 4
-            warn(f"{lack}: waiting for one. Start it with `dask worker {address}`", UserWarning)
+            warn(
+                "no-worker",
+                f"{lack}: waiting for one. Start it with `dask worker {address}`",
+                UserWarning,
+            )
 
 
 def _travelling_task() -> Callable[..., tuple[Versions | str, str, list[Row]]]:

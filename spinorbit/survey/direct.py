@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -19,6 +18,7 @@ from ..arguments import MAX_MEAN_SPIN, Measure, count, positive
 from ..averaging.core_drift import has_core_drift
 from ..capture.solution import Equilibrium, Shares, by_gap, likely_resonances, ordered
 from ..capture.theory import odds_in_the_plane, strip_edges
+from ..caveats import gathered, records_warnings, warn
 from ..dynamics.equation import has_variables
 from ..dynamics.flow import flow_of
 from ..dynamics.interval import covering, interval_of
@@ -27,7 +27,7 @@ from ..dynamics.routes import Method, method_of
 from ..dynamics.system import system_of
 from ..dynamics.system_runs import is_explicit
 from ..dynamics.threads import thread_count
-from ..errors import InputError, SpinorbitError, ValidityWarning, warn
+from ..errors import InputError, SpinorbitError
 from ..evolution.batch import NON_RESONANT, UNDECIDED
 from ..evolution.convergence import limit_of
 from ..evolution.criteria.equilibrium import ARRIVED, stable_zeros
@@ -110,8 +110,7 @@ class Survey(Result):
     @cached_property
     def _theory(self) -> tuple[Shares, list[str]]:
         """The theory's shares for the same starts, and what it warns of or why it refuses."""
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", ValidityWarning)
+        with gathered() as caveats:
             try:
                 is_slow = self.model._orbit_varies or constants_of(self.model).couplings
                 years = self.years if is_slow else None
@@ -119,9 +118,10 @@ class Survey(Result):
                 odds = odds_in_the_plane(self.model, ends, 1, years)
             except SpinorbitError as refusal:
                 return {}, [str(refusal)]
-        return odds.probabilities, [str(warning.message) for warning in caught]
+        return odds.probabilities, [*dict.fromkeys(map(str, caveats))]
 
 
+@records_warnings
 def capture_survey(
     model: Model,
     spin_range: Sequence[float],
@@ -213,6 +213,7 @@ def capture_survey(
         early := (survey.histories["final_time"] < survey.years * (1 - 1e-9)).sum()
     ):
         warn(
+            "stopped-early",
             f"{early} of the histories stop before the end, at the time in their final_time: "
             "evolve from the start of one says why",
             UserWarning,
@@ -266,6 +267,7 @@ def _plan(
     )
 
 
+@records_warnings
 def load_survey(path: str | os.PathLike[str], strips: int = 1) -> Survey:
     """The survey in a results file.
 
@@ -287,12 +289,16 @@ def load_survey(path: str | os.PathLike[str], strips: int = 1) -> Survey:
     rows = stored.rows if stored else {}
     if stored and stored.sheet.unended[:1].isdigit():
         fate = "may have lost digits of its final spin" if stored.sheet.last else "is left out"
-        warn(f"the last row of {path} has no newline, and {fate}", UserWarning)
+        warn("survey-file", f"the last row of {path} has no newline, and {fate}", UserWarning)
     whole = next(sample for sample in range(len(rows) + 1) if sample not in rows)
     if not stored or not whole:
         raise InputError(f"{path} has no finished run of histories yet; resume the survey")
     if whole < len(rows):
-        warn(f"{path} is unfinished: only its first {whole} samples are counted", UserWarning)
+        warn(
+            "survey-file",
+            f"{path} is unfinished: only its first {whole} samples are counted",
+            UserWarning,
+        )
     edges = strip_edges(stored.plan.spin_range, strips)
     return _summary(stored.plan, edges, [rows[sample] for sample in range(whole)])
 
@@ -394,6 +400,7 @@ def _check_against_theory(survey: Survey) -> None:
             apart.append(f"{name} has {hits / size:.3f} against {share:.3f}")
     if apart:
         warn(
+            "survey-against-theory",
             f"the survey and the theory disagree far beyond sampling error: {'; '.join(apart)}. "
-            "The survey makes fewer assumptions"
+            "The survey makes fewer assumptions",
         )

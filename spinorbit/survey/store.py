@@ -17,8 +17,9 @@ from typing import Any
 
 import numpy as np
 
+from ..caveats import silence, warn
 from ..dynamics.routes import method_of
-from ..errors import ComputationError, InputError, silence, warn
+from ..errors import ComputationError, InputError
 from ..generator.codegen.locks import locked
 from ..model.files import from_text
 from ..model.history_file.table import Account, Table
@@ -72,6 +73,7 @@ def read(path: Path) -> Stored | None:
     )
     if changed.any():
         warn(
+            "survey-file",
             f"{path} was saved with other digits in {changed.sum()} of its {len(rows)} rows. Their "
             "outcomes and starts are whole, but their times and final states are as saved",
             UserWarning,
@@ -161,6 +163,7 @@ def appending(path: Path, plan: Plan, samples: int) -> Iterator[Journal]:
         try:
             if not locked(descriptor, wait=False):
                 warn(
+                    "no-file-locks",
                     f"the file system of {path} has no locks: see that no other survey writes it",
                     UserWarning,
                 )
@@ -272,6 +275,7 @@ def _require_same(path: Path, stored: Stored, plan: Plan) -> None:
             raise InputError(f"{path} holds a survey with another {name}; choose another file")
     if changed := [name for name, now in versions().items() if stored.versions.get(name) != now]:
         warn(
+            "not-repeatable",
             f"{path} was begun with other versions of: {', '.join(changed)}. The statistics "
             "hold, but single histories may not repeat bit for bit",
             UserWarning,

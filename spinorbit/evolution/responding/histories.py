@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...caveats import warn
 from ...dynamics.equation import TWO_PI, wrapped
 from ...dynamics.interval import Window
 from ...dynamics.routes import Method, Tally
-from ...errors import warn
 from ...heat.response import LAG, LOG_N, PRIMARY_SPIN, SPIN, TIME, TURNS, Slow
 from ...resonance import Harmonic, spin_of
 from ..batch import NON_RESONANT, Batch, Regime
@@ -86,7 +86,7 @@ class Responding:
             history = _History(self, starts, stop, observe)
             yield history.averaged() if self.is_all_averaged else history.by_legs()
             for doubt in sorted(history.doubts - said):
-                warn(doubt)
+                warn("orbit-unreliable", doubt)
             said |= history.doubts
 
 

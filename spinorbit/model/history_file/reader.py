@@ -14,7 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from ...arrays import Floats
-from ...errors import InputError, warn
+from ...caveats import warn
+from ...errors import InputError
 from ...reading.dates import julian_date
 from ...reading.headers import Heading, headings_in, size_of
 from ...reading.tables import open_table
@@ -51,7 +52,7 @@ def read_table(entries: Entries, values: Mapping[str, Exact]) -> Table:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{keys.HISTORY_FILE}: cannot read {path}: {cause}") from None
     for doubt in filter(None, reader.doubts):
-        warn(f"{keys.HISTORY_FILE} {path}: {doubt}", UserWarning)
+        warn("orbit-file", f"{keys.HISTORY_FILE} {path}: {doubt}", UserWarning)
     return table
 
 
