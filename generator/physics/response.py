@@ -95,9 +95,9 @@ def slow_rates() -> Definition:
 
     A resonance adds the torque that keeps the spin as it is, times ``hold``, which is 1 in a lock
     and 0 outside. The primary exerts the share ``grip`` of that, and ``static`` besides; the rest
-    is the user's torque, as ``external`` is. ``loss`` is what the forced libration adds to the
-    orbit's power. That torque depends on the change of n that it makes, so the two are solved
-    together.
+    is the user's torque, as ``external`` is. That torque depends on the change of n that it makes,
+    so the two are solved together. ``loss`` is the power that the orbit gives, in a lock or out of
+    one, for the heat of a rotation that is not uniform.
     """
     names = "lag primary_spin mantle friction pull external primary_torque primary_excess"
     inputs = sp.symbols(names, real=True)
@@ -107,7 +107,7 @@ def slow_rates() -> Definition:
 
     needed = mantle * (spin * stretch - friction * lag) - external - torque
     figure = hold * (grip * needed + static)
-    on_the_body = {torque: torque + figure, excess: excess + (spin - 1) * figure + hold * loss}
+    on_the_body = {torque: torque + figure, excess: excess + (spin - 1) * figure + loss}
     on_the_primary = {torque: primary_torque, excess: primary_excess}
     of_log_n, of_e_squared = (
         inertia * each.xreplace(on_the_body) + primary_inertia * each.xreplace(on_the_primary)

@@ -14,12 +14,14 @@ import numpy as np
 from .. import kernels
 from ..arrays import Floats
 from ..caveats import warn
+from ..doubts import Doubts
 from ..dynamics.equation import TWO_PI, equation_of
 from ..evolution.batch import NON_RESONANT
-from ..evolution.responding.course import Course
+from ..evolution.responding.course import Course, Leg
 from ..evolution.responding.tiles import Tile
-from ..heat.response import LAG, PRIMARY_SPIN, SPIN, TURNS, Slow
-from ..resonance import Harmonic
+from ..evolution.responding.validity import note_darwin_instability, note_heavy_spin
+from ..heat.response import LAG, PRIMARY_SPIN, SPIN, TIME, TURNS, Slow
+from ..resonance import Harmonic, spin_of
 from .ensemble import (
     Ensemble,
     branches_of,
@@ -70,20 +72,22 @@ def _with_no_resonance(course: Course, edges: tuple[float, ...]) -> Solution:
     legs = [course.whole(course.response.start(spin)) for spin in spins.tolist()]
     ends = [leg.at(leg.path.orbits) for leg in legs]
     stops = [leg.stopped for leg in legs if leg.stopped]
-    doubts = set[str]().union(*map(course.doubts, legs, ends))
+    doubts = Doubts()
+    for leg in legs:
+        course.note_doubts(doubts, leg, leg.path.orbits, is_the_end=True)
     _say(doubts, {reason: stops.count(reason) / _MOST for reason in stops})
     e, axis = np.mean([course.response.elements(slow)[::2] for slow in ends], axis=0).tolist()
     equilibria = by_gap(np.array(ends)[:, SPIN], np.full(_MOST, 1 / _MOST))
     return Solution({NON_RESONANT: np.ones(len(edges) - 1)}, {}, equilibria, (), {}, {}, (e, axis))
 
 
-def _say(doubts: set[str], stops: dict[str, float]) -> None:
-    for doubt in sorted(doubts):
-        warn("theory-doubtful", doubt)
+def _say(doubts: Doubts, stops: dict[str, float]) -> None:
+    doubts.give()
     for reason, share in stops.items():
         warn(
             "stopped-early",
-            f"{share:.1%} of the starts stop before the end, where {reason}",
+            f"{share:.1%} of the starts stop before the end, where {reason}. Their outcomes and "
+            "orbits are those at that time",
             UserWarning,
         )
 
@@ -116,7 +120,7 @@ class _Tree:
 
     def __init__(self, course: Course, ensemble: Ensemble, first: Tile) -> None:
         self._course, self.ensemble, self.tiles = course, ensemble, [first]
-        self.doubts, self.stops = set[str](), dict[str, float]()
+        self.doubts, self.stops = Doubts(), dict[str, float]()
 
     def merge(self, states: np.ndarray, origin: np.ndarray, factor: Floats) -> None:
         def apart(states: np.ndarray) -> list[Floats]:
@@ -151,6 +155,9 @@ class _Tree:
         slow = _slow_of(state)
         tile = course.tiles.around(slow)
         k, tables = self._lock_in(tile, state), tile.tables
+        if k is not None and not course.can_hold(k, slow):
+            self._leave_an_unstable_lock(state, k, time, weight)
+            return [(states, 1.0)]
         ends = np.concatenate([[-np.inf], tables.spins, [np.inf]])
         spins = (
             ends[ends < slow[SPIN]][-1] - _PAST_A_WELL,
@@ -158,13 +165,13 @@ class _Tree:
         )
         leg = course.leg(slow, int(state["clock"]), k, tile, spins, until=time)
         window = course.window(leg, tile)
-        self.doubts |= course.doubts(leg, slow) if weight > MATTERS else set()
         reach = min(node.reach for node in tables.family.corners)
         state["motion"] = window.pieces["powers"][0, 1, 0]
         tables.follow(window, states, window.end, (-reach, reach), is_a_history=False)
-        if leg.stopped and state["clock"] >= window.end:
-            state["has_stopped"] = 1
-            self.stops[leg.stopped] = self.stops.get(leg.stopped, 0) + weight
+        self._record(state, leg, weight)
+        if weight > MATTERS and (k is not None or state["stopped"] != kernels.core.GOING):
+            spin = spin_of(k) if k is not None else float(tables.spins[int(state["met"])])
+            note_heavy_spin(self.doubts, course.response, slow, spin)
         if state["non_adiabatic"]:
             key = "non_adiabatic", tables.harmonics[int(state["met"])]
             self.ensemble.doubts[key] = max(self.ensemble.doubts[key], weight)
@@ -176,8 +183,38 @@ class _Tree:
             )
         for each in states:
             lock = tables.harmonics[int(each["well"])] if each["well"] >= 0 else None
-            _keep(each, course.corrected(predicted, float(each["spin"]), float(each["core"]), lock))
+            spin, is_held = (
+                float(each["spin"]),
+                lock is not None and course.can_hold(lock, predicted),
+            )
+            found = course.corrected(
+                predicted, spin, float(each["core"]), lock if is_held else None
+            )
+            _keep(each, found if lock is None else [spin_of(lock), *found[LAG:]])
         return [(states[[i]], chance) for i, chance in enumerate(chances.tolist())]
+
+    def _leave_an_unstable_lock(
+        self, state: np.void, k: Harmonic, time: float, weight: float
+    ) -> None:
+        """Take a branch out of a lock that the orbit cannot keep, at most up to this time."""
+        course, slow = self._course, _slow_of(state)
+        if weight > MATTERS:
+            note_darwin_instability(self.doubts, slow, k, course.instability(k, slow))
+        leg = course.past_an_unstable_lock(slow, int(state["clock"]), time)
+        state["clock"], state["well"] = leg.clock + leg.path.orbits, -1
+        _keep(state, leg.at(state["clock"]))
+        self._record(state, leg, weight)
+
+    def _record(self, state: np.void, leg: Leg, weight: float) -> None:
+        """Note the doubts of a branch's leg, and stop the branch if the leg ends its run early."""
+        clock = float(state["clock"])
+        if weight > MATTERS:
+            self._course.note_doubts(
+                self.doubts, leg, clock, leg.at(clock)[TIME] >= self._course.years
+            )
+        if leg.stopped and clock >= leg.clock + leg.path.orbits:
+            state["has_stopped"] = 1
+            self.stops[leg.stopped] = self.stops.get(leg.stopped, 0) + weight
 
     def _lock_in(self, tile: Tile, state: np.void) -> Harmonic | None:
         """Each tile numbers its wells afresh, and may have none where the last had one."""

@@ -69,6 +69,8 @@ _RECORD = np.dtype(
         ("attractor", "f8", 2),  # theta and the spin of a periodic orbit that it is near, or NaN
         ("amplitude", "f8"),  # of its libration about that, in radians
         ("force", "f8"),  # of that resonance
+        ("response", "f8"),  # that libration's frequency over n, or its rate if it is overdamped
+        ("left_its_orbit", "f8"),  # the pericentre at which it last stopped following that, or NaN
         ("points", "O"),  # those of its periodic orbit that have been found, while it follows that
         # The schedule of examinations, in orbits.
         ("anchor", "f8"),  # a spin that it has been near since it `entered` there
@@ -108,6 +110,7 @@ class Batch:
         records["events"].fill(())
         records["outcome"] = records["reason"] = records["stopped"] = None
         records["anchor"] = records["attractor"] = records["orbit"] = np.nan
+        records["left_its_orbit"] = np.nan
         records["well"] = records["examined"] = -1
         states["target"] = np.rint(2 * spin) / 2
         return cls(states, records)

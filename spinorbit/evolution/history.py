@@ -13,20 +13,25 @@ from ..arrays import Floats
 from ..caveats import records_warnings, warn
 from ..dynamics.equation import TWO_PI, wrapped
 from ..dynamics.interval import Window
+from ..dynamics.love_range import Place, check_run
 from ..dynamics.measures import duration, one_spin
 from ..dynamics.routes import Method, method_of
 from ..dynamics.state_map import start_of
 from ..dynamics.system import system_of
 from ..model import keys
+from ..model.constants import constants_of
 from ..model.model import Model
 from ..orbits.falling import at_the_end, falling, warn_of_each
+from ..resonance import harmonic_of, spin_of
 from ..result import BULK, NO_VARIABLES, Progress, Result
 from .batch import NON_RESONANT, UNDECIDED, Batch, Event
 from .convergence import endings, limit_of
 from .duration import run_of
+from .final_heat import final_heat, final_heat_of_a_system
 from .loop import Evolution, Starts
 from .responding.course import course_of
-from .responding.histories import Responding, Sample
+from .responding.histories import Responding
+from .responding.samples import Sample
 
 _SAMPLES = 4096  # that a history keeps at most
 _SAMPLES_BETWEEN_CHECKPOINTS = 32  # of a larger system, which has some forty of those
@@ -77,6 +82,9 @@ class History(Result):
         With a ``[primary]`` that has one: over the mean motion, at the end and at each sample.
     stopped : str or None
         Why an orbit that evolves was not followed for all the years.
+    final_heating : float or None
+        The mean heat of the body's tide at the end, in W, with the libration that it has then. It
+        is None if the model lacks the masses, the radius or the inertia factor.
     """
 
     model: Model
@@ -107,6 +115,7 @@ class History(Result):
     core_heating: Floats | None = field(default=None, metadata=BULK)
     primary_heating: Floats | None = field(default=None, metadata=BULK)
     primary_spin: Floats | None = field(default=None, metadata=BULK)
+    final_heating: float | None = None
 
     def _columns(self) -> list[ArrayLike]:
         return [self.time, self.theta, self.spin]
@@ -161,13 +170,16 @@ def evolve(
     starts = iter([(np.zeros(1, np.int64), np.array([theta]), np.array([spin]))])
     nothing = np.zeros(0, np.int64), np.zeros(0), np.zeros(0)
     follow = _on_a_responding_orbit if model._evolves else _on_a_given_orbit
-    batch, samples = follow(model, lambda _: next(starts, nothing), spin, years, progress, method)
+    batch, samples, heat = follow(
+        model, lambda _: next(starts, nothing), spin, years, progress, method
+    )
     record, last = batch.records[0], {name: float(x[-1]) for name, x in samples.items()}
     captured = record["outcome"] not in (NON_RESONANT, UNDECIDED)
     if record["stopped"]:
         warn(
             "stopped-early",
-            f"the history stops at {last['time']:.6g} yr: {record['stopped']}",
+            f"the history stops at {last['time']:.6g} yr: {record['stopped']}. The final figures "
+            "are those of that time",
             UserWarning,
         )
     history = History(
@@ -186,14 +198,17 @@ def evolve(
         final_semi_major_axis=last.get("semi_major_axis"),
         final_primary_spin=last.get("primary_spin"),
         stopped=record["stopped"],
+        final_heating=heat,
         **samples,
     )
     return _checked(history)
 
 
 def _checked(history: History) -> History:
-    """Warns if its last state would fall over."""
+    """Warn if a history needs the tide outside its table, or its last state would fall over."""
     e, n = history.eccentricity, history.mean_motion
+    if history.model._love and not history.model._evolves:  # An orbit that evolves checks its legs.
+        check_run(history.model, _places(history))
     model = at_the_end(history.model, None if e is None or n is None else (e[-1], n[-1]))
     if history.resonance:
         warn_of_each(falling(model, [history.resonance]))
@@ -204,6 +219,17 @@ def _checked(history: History) -> History:
     return history
 
 
+def _places(history: History) -> list[Place]:
+    """Return the spin and the orbit at each sample. A lock at the end has its mean spin."""
+    spins, model = history.spin.tolist(), history.model
+    if history.resonance:
+        spins[-1] = spin_of(harmonic_of(history.resonance))
+    if history.eccentricity is None or history.mean_motion is None:
+        n = float(constants_of(model).mean_motion)
+        return [(spin, model.eccentricity, n) for spin in spins]
+    return [*zip(spins, history.eccentricity.tolist(), history.mean_motion.tolist(), strict=True)]
+
+
 def _on_a_given_orbit(
     model: Model,
     take: Callable[[int], Starts],
@@ -211,12 +237,15 @@ def _on_a_given_orbit(
     years: float | None,
     progress: Progress | None,
     method: Method,
-) -> tuple[Batch, dict[str, Any]]:
-    """The history at its end, and those of its samples' columns that it has."""
+) -> tuple[Batch, dict[str, Any], float | None]:
+    """Return the history at its end, the columns of its samples, and its final heat in W."""
     evolution, recorder = Evolution(run_of(model, years, spin, spin, method), method), _Recorder()
     evolution.check_validity(spin, spin)
 
+    windows: list[Window] = []  # The latest one.
+
     def observe(batch: Batch, window: Window) -> None:
+        windows[:] = [window]
         time, e, n = window.elements.at(batch.states["clock"])[:, 0].tolist()
         theta, spin, core = batch.states[["theta", "spin", "core"]][0].item()
         recorder.add((time, max(e, 0.0), n, theta, spin, core))
@@ -225,9 +254,10 @@ def _on_a_given_orbit(
 
     (batch,) = evolution.follow(take, 1, observe=observe)
     has_core, has_history = evolution.interval.family.has_core, bool(model._history)
-    return batch, recorder.columns(
+    columns = recorder.columns(
         core_spin=has_core, eccentricity=has_history, mean_motion=has_history
     )
+    return batch, columns, final_heat(model, evolution, batch, windows[0])
 
 
 def _on_a_responding_orbit(
@@ -237,25 +267,25 @@ def _on_a_responding_orbit(
     years: float | None,
     progress: Progress | None,
     method: Method,
-) -> tuple[Batch, dict[str, Any]]:
+) -> tuple[Batch, dict[str, Any], float | None]:
     course, recorder = course_of(model, years), _Recorder()
     responding = Responding(course, method)
     responding.check_validity(spin, spin)
 
-    def observe(sample: Sample) -> None:
-        recorder.add(sample)
+    def report(time: float) -> None:
         if progress:
-            progress(sample.time, max(sample.time, course.years))
+            progress(time, max(time, course.years))
 
-    (batch,) = responding.follow(take, 1, observe=observe)
+    (batch,) = responding.follow(take, 1, observe=recorder.add, progress=report)
     has_core = course.response.couplings[1] > 0
     has_primary = model._primary is not None and keys.PRIMARY_SPIN in dict(model._primary._values)
-    return batch, recorder.columns(
+    columns = recorder.columns(
         core_spin=has_core,
         core_heating=has_core,
         primary_spin=has_primary,
         primary_heating=has_primary,
     )
+    return batch, columns, float(columns["heating"][-1])
 
 
 def _of_a_system(
@@ -297,6 +327,7 @@ def _of_a_system(
         reason=ending.reason,
         final_variables={name: float(values[-1]) for name, values in own.items()},
         variables=own,
+        final_heating=final_heat_of_a_system(model, system, ending.state),
     )
 
 

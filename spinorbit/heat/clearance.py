@@ -29,7 +29,9 @@ def nearest_approach(response: Response) -> tuple[float, str]:
             warn(
                 "roche-limit",
                 f"the pericentre is at {start:.4g} m, inside {whose} rigid Roche limit of "
-                f"{_ROCHE['rigid'] * reach:.4g} m, so only its strength could hold it together",
+                f"{_ROCHE['rigid'] * reach:.4g} m, so only its strength could hold it together. "
+                "The results assume that it does: check the masses, the radii and the semi-major "
+                "axis",
                 UserWarning,
             )
         elif _ROCHE[kind] * reach > nearest:

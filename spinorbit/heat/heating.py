@@ -1,7 +1,8 @@
 """The heat of the tide, and the rates of the orbit and the spin that go with it."""
 
 import math
-from dataclasses import dataclass, replace
+from contextlib import nullcontext
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,27 +11,43 @@ from numpy.typing import ArrayLike
 from ..arguments import ANGLE, MAX_MEAN_SPIN, floats, number
 from ..arrays import Floats
 from ..attitude.stability import warn_of_a_fall
-from ..caveats import Caveat, gathered, records_warnings, warn
+from ..caveats import Caveat, gathered, records_warnings, silence, warn
 from ..dynamics.equation import equation_of, has_variables, on_a_fixed_orbit
 from ..dynamics.lines import lines_of, points_for
+from ..dynamics.love_range import check_frequencies
 from ..dynamics.measures import many_spins, spins_of, values_of
-from ..dynamics.system import dynamics_of
+from ..dynamics.system import Dynamics, dynamics_of
 from ..dynamics.user_torques import angles
 from ..errors import ComputationError, InputError
 from ..kernels.routines import on_arrays
 from ..model.entries import require_for_the_orbit
 from ..model.model import Model, numeric_key, varied
 from ..orbits.attractor import attractor_and_circle
+from ..orbits.circle import Circle
 from ..orbits.falling import growth_on
-from ..orbits.periodic import checked
+from ..orbits.fixed_points import centres
+from ..orbits.periodic import checked, orbits_at
 from ..resonance import Harmonic, ResonanceLike, harmonic_of, label, spin_of
 from ..result import Progress, Result
 from .clearance import nearest_approach
+from .core_lag import in_uniform_rotation, with_a_steady_lag
 from .libration import heat_of, means_on
 from .locks import at_the_bottom, grip_of, lock_of
-from .response import E_SQUARED, LOG_N, MOST_INERTIA, PRIMARY_SPIN, Lock, Response, response_of
+from .response import (
+    E_SQUARED,
+    LOG_N,
+    MOST_INERTIA,
+    PRIMARY_SPIN,
+    Lock,
+    Response,
+    response_for_the_heat,
+)
 
 _SAMPLES = 1024  # of an attractor, in an orbit: a kink makes its spectrum fall slowly
+# Of zeta over n^2. A resonance gains a second stable orbit only once it librates about as fast as
+# the body orbits, which needs 0.5 at a small eccentricity, and less at a large one.
+_SECOND_ORBIT = 0.3
+_ANOTHER_HEAT = 0.03  # Of the heat. Another stable orbit that differs by less needs no warning.
 _MOST_FORCED = 50  # times e, of a libration at 1:1: Epimetheus, the widest known, has 10
 
 
@@ -57,12 +74,13 @@ class Heating(Result):
     da_dt, de_dt : float or ndarray
         In m/s and 1/s, with the primary's tide if the model has one. They are NaN with
         ``[variables]``, since it is not known which of their torques the orbit bears, and in a
-        lock whose spin holds much of the angular momentum.
+        lock that the orbit cannot keep.
     dspin_dt : float or ndarray
         Of d(theta)/dt, in rad/s^2, with the mean of the user's torques. In a resonance the spin
         keeps step with n, so this is ``spin`` times the rate of that.
-    core_heating : float or None
-        With a ``[core]``: in W, from its friction with the librating mantle.
+    core_heating : float, ndarray or None
+        With a ``[core]``: in W, from its friction with the mantle. The core lags by as much as it
+        must to keep pace with the mantle, which then responds as the whole body would.
     primary_heating : float or None
         With a ``[primary]``: in W, of the tide on that.
     """
@@ -77,7 +95,7 @@ class Heating(Result):
     da_dt: Any
     de_dt: Any
     dspin_dt: Any
-    core_heating: float | None = None
+    core_heating: Any = None
     primary_heating: float | None = None
 
     def _columns(self) -> list[ArrayLike]:
@@ -88,7 +106,8 @@ class Heating(Result):
         """In uniform rotation, at spins around this one."""
         middle = float(np.mean(self.spin))
         half = max(1.25, abs(middle) / 2)
-        return _uniform(self.model, np.linspace(middle - half, middle + half, 2001))
+        with silence():
+            return _uniform(self.model, np.linspace(middle - half, middle + half, 2001))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -164,10 +183,15 @@ def heating(
     if model._history:
         warn(
             "fixed-orbit",
-            "the heat is that on the fixed [orbit], and not along the [history]",
+            "the heat and the rates are those on the fixed [orbit], and not along the [history]. "
+            "evolve gives the heat at the end of a history",
             UserWarning,
         )
-    nearest_approach(_response(model))
+    nearest_approach(response := response_for_the_heat(model))
+    if response.primary:
+        check_frequencies(
+            model, np.array([response.start(0)[PRIMARY_SPIN]]), response.primary.love_range
+        )
     if k is None:
         return _uniform(model, many_spins(model, spin, MAX_MEAN_SPIN))
     return _in_a_resonance(model, k, libration)
@@ -225,7 +249,8 @@ def heating_sweep(
         warn(
             "sweep-changes-spin",
             f"the rotation keeps its rate while {key} changes n, so the spin is {mean:.6g} only on "
-            f"the model as it is, and runs from {min(spins):.6g} to {max(spins):.6g}",
+            f"the model as it is, and runs from {min(spins):.6g} to {max(spins):.6g}. To keep it, "
+            "give the spin as a plain number",
             UserWarning,
         )
     return HeatingSweep(model, key, unit, numbers, None if k is None else label(k), mean, *rows)
@@ -258,7 +283,7 @@ def _checked(
 
 
 def _uniform(model: Model, spins: Floats) -> Heating:
-    response, e_squared = _response(model), model.eccentricity**2
+    response, e_squared = response_for_the_heat(model), model.eccentricity**2
     body, primary, start = response.body, response.primary, response.start(0.0)
     torque, excess, heat = body.tide.over(spins.ravel(), e_squared).reshape(3, *spins.shape)
     rates = on_arrays("orbit_response")(e_squared, body.inertia, torque, excess)
@@ -266,18 +291,25 @@ def _uniform(model: Model, spins: Floats) -> Heating:
         work = primary.tide.over(np.array([start[PRIMARY_SPIN]]), e_squared)[:2, 0]
         more = on_arrays("orbit_response")(e_squared, primary.inertia, *work)
         rates = [ours + theirs for ours, theirs in zip(rates, more, strict=True)]
-    acceleration = torque / response.mantle
-    if model._variables:
-        acceleration = acceleration * math.nan
-    elif model._torques and (user := equation_of(response.model).user):
-        acceleration = acceleration + user.mean(spins)[0]
-    heats = _unit(response) * heat, 0.0, response.heats(start)[2]
+    user = equation_of(response.model).user if response.model._torques else None
+
+    def of_the_mantle(at: Floats) -> Floats:
+        tidal = (
+            torque if at is spins else body.tide.over(at.ravel(), e_squared)[0].reshape(at.shape)
+        )
+        return np.asarray(tidal / response.mantle + (user.mean(at)[0] if user else 0))
+
+    with silence() if model._variables else nullcontext():  # Then no acceleration is given.
+        acceleration, friction = in_uniform_rotation(response, spins, of_the_mantle)
+    unit = response.power(start)
+    heats = unit * heat, unit * friction[()], response.heats(start)[2]
     return _result(model, response, None, spins[()], None, heats, heats[0], *rates, acceleration)
 
 
 def _in_a_resonance(model: Model, k: Harmonic, libration: float | None) -> Heating:
-    response, spin = _response(model), spin_of(k)
+    response, spin = response_for_the_heat(model), spin_of(k)
     slow, tide = response.start(spin), response.body.tide
+    check_frequencies(model, np.array([spin]))
     if libration is None:
         lock, libration = _on_the_attractor(model, response, k)
     else:
@@ -286,14 +318,17 @@ def _in_a_resonance(model: Model, k: Harmonic, libration: float | None) -> Heati
         uniform = tide.at(spin, slow[E_SQUARED], orbit[1])[2]
         lock = Lock(heat=heat_of(tide, orbit, spin, phase) - uniform if libration else 0.0)
         _check_the_lock(model, response, k, libration)
-    if 3 * response.body.inertia * response.mantle * spin**2 > MOST_INERTIA:
+    if (ratio := lock.grip * response.darwin_ratio(slow, spin)) > MOST_INERTIA:
         warn(
-            "heavy-spin",
-            "the body's spin holds so much of the angular momentum that the orbit cannot be taken "
-            "as fixed during a libration, so no rates are given",
+            "darwin-instability",
+            f"the orbit cannot keep the spin in {label(k)}: 3 C spin^2 is {ratio:.3g} of the "
+            "orbit's moment of inertia, and from 1 on a lock is unstable (the Darwin instability). "
+            "The heat is that of a state which does not last, and no rates are given. Give a spin "
+            "for the rates in uniform rotation",
         )
         rates = [math.nan] * len(slow)
     else:
+        slow = with_a_steady_lag(response, slow, lock)
         rates = response.rates(slow, lock)
     heats, uniform = response.heats(slow, lock), response.heats(slow)[0]
     changes = rates[LOG_N], rates[E_SQUARED], spin * rates[LOG_N]
@@ -310,25 +345,27 @@ def _check_the_lock(model: Model, response: Response, k: Harmonic, libration: fl
         warn(
             "lock-not-held",
             f"the figure is too weak to hold the spin in {label(k)}. The heat is that of the "
-            "stated motion, but the rates assume that lock",
+            "stated motion, but da_dt, de_dt and dspin_dt assume that lock, and may have the wrong "
+            "sign. Give a spin for the rates of a free body",
             UserWarning,
         )
     if k == 2 and abs(libration) > _MOST_FORCED * e > 0:
         warn(
             "libration-not-forced",
             f"an eccentricity of {e:g} could hardly force so wide a libration, and the rates "
-            "assume that it does",
+            "assume that it does. If the libration is free, it pays for its own heat, and da_dt "
+            "and de_dt are nearer those with a libration of 0",
             UserWarning,
         )
 
 
 def _on_the_attractor(model: Model, response: Response, k: Harmonic) -> tuple[Lock, float]:
-    """And the amplitude of its libration."""
+    """Return what the resonance's attractor adds to uniform rotation, and its libration in rad."""
     fixed = on_a_fixed_orbit(model)
     dynamics = dynamics_of(fixed)
     known = None if model._variables else at_the_bottom(dynamics, checked(dynamics, label(k)))
-    is_stable = known and known.growth <= 0
-    found, circle = attractor_and_circle(fixed, label(k), known if is_stable else None)
+    is_alone = known and known.growth <= 0 and response.figure < _SECOND_ORBIT
+    found, circle = attractor_and_circle(fixed, label(k), known if is_alone else None)
     if circle is None:
         raise NoAttractor(
             f"{label(k)} has no periodic orbit or torus to average over: {found.reason}. Give a "
@@ -336,20 +373,29 @@ def _on_the_attractor(model: Model, response: Response, k: Harmonic) -> tuple[Lo
         )
     warn_of_a_fall(f"the {label(k)} state", growth_on(fixed, circle.centre))
     means = means_on(dynamics, circle, response.body.tide, response.mantle, _SAMPLES)
-    grip = grip_of(response, dynamics.planar, circle.centre)
-    return lock_of(
-        response, response.start(spin_of(k)), means, grip
-    ), found.libration_amplitude or 0.0
+    if found.coexisting:
+        _check_the_other_orbits(response, dynamics, k, means.heat)
+    slow, grip = response.start(spin_of(k)), grip_of(response, dynamics.planar, circle.centre)
+    return lock_of(response, slow, means, grip), found.libration_amplitude or 0.0
 
 
-def _response(model: Model) -> Response:
-    """With variables, the torques have no mean of their own, and are left out."""
-    return response_of(replace(model, _torques=None, _variables=()) if model._variables else model)
-
-
-def _unit(response: Response) -> float:
-    """C n^3, in W."""
-    return response.body.moment * (response.mean_motion / response.year) ** 3
+def _check_the_other_orbits(
+    response: Response, dynamics: Dynamics, k: Harmonic, heat: float
+) -> None:
+    """Warn if another stable orbit of the resonance has another heat than this, over C n^3."""
+    stable = (x for x in centres(dynamics, orbits_at(dynamics, k, None)) if x.growth <= 0)
+    for point in stable:
+        circle = Circle.of_a_point(point)
+        other = means_on(dynamics, circle, response.body.tide, response.mantle, _SAMPLES).heat
+        if abs(other - heat) > _ANOTHER_HEAT * heat:
+            warn(
+                "another-attractor",
+                f"{label(k)} has another stable orbit, at theta = {point.theta:.7g} and spin "
+                f"{point.spin:.7g}, whose heat is {other * response.power(response.start(0)):.3g} "
+                "W. The heat and the rates hold only if the body is on the orbit that attractor "
+                "gives. evolve from a start gives the heat of the orbit that it comes to",
+            )
+            return
 
 
 def _result(
@@ -358,7 +404,7 @@ def _result(
     resonance: str | None,
     spin: Any,
     libration: float | None,
-    heats: tuple[Any, float, float],
+    heats: tuple[Any, Any, float],
     uniform: Any,
     *rates: Any,
 ) -> Heating:
@@ -367,12 +413,17 @@ def _result(
     if model._variables:
         warn(
             "no-rates",
-            "with [variables] the heat is that of theta's layer alone, and no rates are given",
+            "with [variables] the heat is that of theta's layer alone, and no rates are given, "
+            "since it is not known which of their torques the orbit bears",
             UserWarning,
         )
     stretch, of_e_squared, acceleration = (x * (math.nan if model._variables else n) for x in rates)
     if not e and np.any(of_e_squared < 0):
-        warn("no-rates", "a circular orbit cannot pay for this rotation, so de_dt has no value")
+        warn(
+            "no-rates",
+            "a circular orbit cannot pay for this rotation, so de_dt has no value. Give an "
+            "eccentricity that could force it",
+        )
     return Heating(
         model,
         resonance,

@@ -54,12 +54,21 @@ def heat_of(
     harmonics = np.add.outer(slow * slow_frequency, fast / period).ravel()
     weights = np.abs(np.fft.fft2(forcing, norm="forward")).ravel() ** 2
     radial = on_arrays("radial_weight")(lines.radial)[0] * (lines.harmonics > 0)
-    total = 0.0
-    for order, k, each in ((2, harmonics, weights), (0, lines.harmonics, radial)):
-        weight = each * (each > _ROUNDING**2)
-        quality = tide.law(on_arrays("mode_frequency")(orbit[1], order, k, spin)[0])[0]
-        total += float(on_arrays("mode_work")(weight, order, k, spin, quality)[2].sum())
-    return tide.strength_at(orbit[1]) * total
+    sectoral = heat_of_lines(tide, orbit[1], spin, 2, harmonics, weights)
+    return sectoral + heat_of_lines(tide, orbit[1], spin, 0, lines.harmonics, radial)
+
+
+def heat_of_lines(
+    tide: Tide, mean_motion: float, spin: float, order: int, harmonics: Floats, weights: Floats
+) -> float:
+    """Return the heat of tidal modes of one ``order``, whose squared amplitudes are ``weights``.
+
+    The ``harmonics`` are their frequencies over n in a frame that does not rotate.
+    """
+    weights = weights * (weights > _ROUNDING**2)
+    quality = tide.law(on_arrays("mode_frequency")(mean_motion, order, harmonics, spin)[0])[0]
+    heats = on_arrays("mode_work")(weights, order, harmonics, spin, quality)[2]
+    return tide.strength_at(mean_motion) * float(heats.sum())
 
 
 def means_on(dynamics: Dynamics, circle: Circle, tide: Tide, mantle: float, fewest: int) -> Means:

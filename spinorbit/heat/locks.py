@@ -2,7 +2,8 @@
 
 It is measured on the resonance's periodic orbit, at the points of a grid in e and log n that are
 met, and is interpolated between them. The points depend on the model alone, so histories share
-them. A free libration is left out: its whole energy is less than the depth of its well.
+them. The periodic orbit is the resonance's centre. A history whose libration is fast may be on
+another, and so measures its own motion instead: see ``motion.py``.
 """
 
 import math
@@ -54,7 +55,8 @@ class Locks:
         grip, static, heat, friction, work = (total / weights).tolist()
         uniform = response.body.tide.at(spin_of(k), e_squared, n)[2]
         scale = e_squared if k == 2 else 1.0
-        return Lock(hold, grip, static, heat * uniform, friction * scale, work * scale)
+        powers = heat * uniform, friction * scale, work * scale
+        return Lock(hold, grip, static, *(hold * power for power in powers))
 
     def _equation(self, i: int, j: int) -> Equation:
         e = min(max(_SMALL_E * math.sinh(i * _STEP_IN_E), _LEAST_E), float(keys.MAX_ECCENTRICITY))

@@ -62,10 +62,14 @@ class Tide:
         torque, excess, heat = modes.at(spin, e_squared, mean_motion, KINK_WIDTH, self._depth)
         return scale * torque, scale * excess, scale * heat
 
-    def over(self, spins: Floats, e_squared: float) -> Floats:
-        """Rows: the same at many spins, with the law as it is, at the model's mean motion."""
-        rows = self._bands(band_of(e_squared)).over(spins, e_squared, self.mean_motion)
-        rows *= self.strength
+    def over(self, spins: Floats, e_squared: float, mean_motion: float | None = None) -> Floats:
+        """Return rows of the torque, the excess and the heat at many spins, with sharp kinks.
+
+        The mean motion is in rad/yr, and is the model's own by default.
+        """
+        mean_motion = mean_motion or self.mean_motion
+        rows = self._bands(band_of(e_squared)).over(spins, e_squared, mean_motion)
+        rows *= self.strength_at(mean_motion)
         return rows
 
     def _band(self, i: int) -> "TidalModes":

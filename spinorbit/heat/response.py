@@ -5,14 +5,17 @@ A slow state is a list, whose places are named below. Its spins are over the pre
 
 import math
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
-from ..caveats import silence
+from ..caveats import cached_with_warnings, silence
 from ..dynamics.equation import TWO_PI, on_a_fixed_orbit
 from ..dynamics.family import model_at
+from ..dynamics.love_range import LoveRange, love_range_of
 from ..dynamics.measures import spins_of
 from ..dynamics.user_torques import UserTorques, user_torques
+from ..errors import ComputationError
 from ..kernels.routines import on_floats
 from ..model import keys
 from ..model.constants import constants_of
@@ -31,8 +34,9 @@ TURNS = 6  # of theta
 
 Slow = list[float]
 
-# Of 3 C spin^2 over the orbit's moment of inertia. At 1 a lock is unstable, by Darwin's criterion.
-MOST_INERTIA = 0.5
+# Of 3 C spin^2 over the orbit's moment of inertia. At 1 a lock is unstable, by Darwin's criterion,
+# and its rates are infinite. They have grown twentyfold here.
+MOST_INERTIA = 0.95
 # A solver may try a state far past the end of a run, and these keep its rates finite.
 _FARTHEST_LOG_N = 40.0
 _HIGHEST_E_SQUARED = BANDS[-1] ** 2
@@ -62,6 +66,7 @@ class Body(NamedTuple):
     radius: float
     moment: float
     inertia: float
+    love_range: LoveRange
 
 
 class Response:
@@ -76,21 +81,24 @@ class Response:
         self.mantle = float(constants.mantle_share)
         self.couplings = [float(each) for each in constants.couplings or (0, 0)]
         self.figure = float(constants.zeta) / self.mean_motion**2
-        self.body, self.primary, self._primary_spin = self._body(self.model), None, 0.0
+        self.body, self.primary = self._body(self.model, love_range_of(self.model)), None
+        self._primary_spin = 0.0
         if model._primary:
             with in_its_keys():
-                self.primary = self._body(model._primary)
+                self.primary = self._body(
+                    model._primary, LoveRange(model._primary, keys.of_the_primary(keys.LOVE_FILE))
+                )
             if spin := dict(model._primary._values).get(keys.PRIMARY_SPIN):
                 self._primary_spin = float(spins_of(self.model).convert(spin) or spin)
         self._slow_rates, self._users = on_floats("slow_rates"), cache(self._user_in_a_band)
 
-    def _body(self, model: Model) -> Body:
+    def _body(self, model: Model, love_range: LoveRange) -> Body:
         values = {key: float(value) for key, value in model._values}
         mass, other = values["body.mass"], values["orbit.primary_mass"]
         radius = values.get("body.radius", 0.0)
         moment = values.get("body.inertia_factor", 0.0) * mass * radius**2
         orbit = mass * other / (mass + other) * self.axis**2
-        return Body(Tide(model), mass, radius, moment, moment / orbit)
+        return Body(Tide(model), mass, radius, moment, moment / orbit, love_range)
 
     def start(self, spin: float) -> Slow:
         return [spin, 0.0, self._primary_spin, 0.0, self.model.eccentricity**2, 0.0, 0.0]
@@ -103,6 +111,14 @@ class Response:
     def inertia_at(self, slow: Sequence[float]) -> float:
         """The body's, over the orbit's."""
         return self.body.inertia * _orbit_of(slow)[1] ** (4 / 3)
+
+    def darwin_ratio(self, slow: Sequence[float], spin: float) -> float:
+        """Return 3 C spin^2 over the orbit's moment of inertia, with C the mantle's alone.
+
+        A torque that speeds the spin up shrinks the orbit, and so speeds the resonance up too, by
+        this share as much. From 1 on a lock is unstable (Darwin 1879; Hut 1980, A&A 92, 167).
+        """
+        return 3 * self.mantle * self.inertia_at(slow) * spin**2
 
     # Rates
 
@@ -126,18 +142,27 @@ class Response:
         rates[LAG] *= pull > 0
         return [*rates, 1 / n, spin / TWO_PI]
 
+    def uniform_heat(self, slow: Sequence[float]) -> float:
+        """Return the heat of the body's tide in uniform rotation, over C n^3."""
+        e_squared, ratio = _orbit_of(slow)
+        return self.body.tide.at(slow[SPIN], e_squared, self.mean_motion * ratio)[2]
+
+    def power(self, slow: Sequence[float]) -> float:
+        """Return the unit of the body's heats, C n^3, in W."""
+        return self.body.moment * (self.elements(slow)[1] / self.year) ** 3
+
     def heats(self, slow: Sequence[float], lock: Lock = FREE) -> tuple[float, float, float]:
         """In W: of the body's tide, of its core's friction, and of the primary's tide."""
         e_squared, ratio = _orbit_of(slow)
         n = self.mean_motion * ratio
-        tidal = self.body.tide.at(slow[SPIN], e_squared, n)[2] + lock.hold * lock.heat
-        friction = self.mantle * self.couplings[0] / n * slow[LAG] ** 2 + lock.hold * lock.friction
+        tidal = self.uniform_heat(slow) + lock.heat
+        friction = self.mantle * self.couplings[0] / n * slow[LAG] ** 2 + lock.friction
         unit, of_the_primary = (n / self.year) ** 3, 0.0
         if self.primary:
             heat = self.primary.tide.at(slow[PRIMARY_SPIN], e_squared, n)[2]
             of_the_primary = self.primary.moment * unit * heat
         unit *= self.body.moment
-        return unit * max(tidal, 0.0), unit * friction, of_the_primary
+        return unit * max(tidal, 0.0), unit * max(friction, 0.0), of_the_primary
 
     # The user's torques
 
@@ -163,15 +188,30 @@ class Response:
 
     # Sudden changes
 
-    def exchanged(self, slow: Slow, spin: float, core: float, k: float, share: float = 1) -> Slow:
-        """After the figure's term of the harmonic ``k`` has brought the spins to these, which are
-        over the mean motion before it. The orbit pays this ``share`` of their angular momentum."""
-        gain = share * (spin - slow[SPIN] + (1 - self.mantle) * (core - spin - slow[LAG]))
+    def gain(self, slow: Slow, spin: float, core: float) -> float:
+        """Return the angular momentum, over C n, that brings the mean spins to these."""
+        return spin - slow[SPIN] + (1 - self.mantle) * (core - spin - slow[LAG])
+
+    def exchanged(
+        self, slow: Slow, spin: float, core: float, k: float, share: float = 1, heat: float = 0
+    ) -> Slow:
+        """Return the state after the figure's harmonic ``k`` has changed the spins to these.
+
+        The spins are over the mean motion before the change. The orbit pays this ``share`` of
+        their angular momentum, and gives the energy ``heat`` besides, which is over C n^2.
+        """
+        gain = share * self.gain(slow, spin, core)
         e_squared, inertia = _orbit_of(slow)[0], self.inertia_at(slow)
-        change = on_floats("orbit_response")(e_squared, inertia, gain, (k / 2 - 1) * gain)[1]
+        excess = (k / 2 - 1) * gain + heat * (e_squared > 0)
+        change = on_floats("orbit_response")(e_squared, inertia, gain, excess)[1]
         after = min(max(e_squared + change, 0.0), _HIGHEST_E_SQUARED)
         # The orbit's angular momentum goes as sqrt(1 - e^2) / n^(1/3), and the sum is kept exactly.
-        left = max(math.sqrt(1 - e_squared) - inertia * gain, 1e-3)
+        if (left := math.sqrt(1 - e_squared) - inertia * gain) <= 0:
+            raise ComputationError(
+                f"at {slow[TIME]:.6g} yr the figure trades more angular momentum with the spin "
+                "than the orbit has, so the orbit cannot be averaged. Integrate the two bodies "
+                "directly"
+            )
         ratio = (math.sqrt(1 - after) / left) ** 3
         spins = spin, (core - spin) * (self.couplings[1] > 0), slow[PRIMARY_SPIN]
         return [*(x / ratio for x in spins), slow[LOG_N] + math.log(ratio), after, *slow[TIME:]]
@@ -187,4 +227,9 @@ def _orbit_of(slow: Sequence[float]) -> tuple[float, float]:
     return e_squared, math.exp(log_n)
 
 
-response_of = lru_cache(maxsize=8)(Response)
+response_of = cached_with_warnings(8)(Response)
+
+
+def response_for_the_heat(model: Model) -> Response:
+    """Return the response of any model. With variables, its torques are left out."""
+    return response_of(replace(model, _torques=None, _variables=()) if model._variables else model)

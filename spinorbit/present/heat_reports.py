@@ -26,8 +26,14 @@ def _rows(first: np.ndarray, result: Heating | HeatingSweep) -> list[list[str]]:
 @compose.register
 def _(result: Heating) -> Report:
     title = f"Tidal heat of {result.model.name}"
+    friction = (
+        None if result.core_heating is None else float(np.max(result.core_heating, initial=0))
+    )
     others = (
-        ("the core's friction", figure(result.core_heating, 6, "W")),
+        (
+            "the core's friction" + ", at most" * bool(np.ndim(result.spin)),
+            figure(friction, 6, "W"),
+        ),
         ("the primary's heat", figure(result.primary_heating, 6, "W")),
     )
     notes = ["The rates include the primary's tide."] if result.primary_heating else []

@@ -189,6 +189,7 @@ def _(result: History) -> Report:
         headline = f"captured in {result.resonance} after {result.capture_time:.4g} yr"
     else:
         headline = f"at a stable zero of the drift, in no resonance, after {result.years:.4g} yr"
+    heat = result.final_heating if result.heating is None else result.heating[-1]
     states = facts(
         ("start", f"theta = {result.theta[0]:.6f}, spin = {result.spin[0]:.6f}"),
         ("final spin", f"{result.final_spin:.4f}"),
@@ -197,7 +198,7 @@ def _(result: History) -> Report:
         ("the primary's", figure(result.final_primary_spin, 5)),
         ("final eccentricity", figure(result.final_eccentricity, 4)),
         ("final semi-major axis", figure(result.final_semi_major_axis, 5, "m")),
-        ("final heat", figure(None if result.heating is None else result.heating[-1], 3, "W")),
+        ("final heat", figure(heat, 3, "W")),
     )
     is_told = not changes and result.resonance and len(result.events) == 1
     listed = () if is_told else result.events

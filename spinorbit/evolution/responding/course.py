@@ -9,11 +9,13 @@ that at the leg's end. So angular momentum is kept, whatever the resonances do.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import polynomial
 
+from ...caveats import cached_with_warnings
+from ...doubts import Doubts
 from ...dynamics.ephemeris import one_piece
 from ...dynamics.equation import TWO_PI, equation_of
 from ...dynamics.interval import MOST_ORBITS, Window, covering
@@ -39,9 +41,11 @@ from ...heat.response import (
 from ...model import keys
 from ...model.model import Model
 from ...resonance import Harmonic, spin_of
-from .limits import boundaries, doubts
+from .energy_budget import Load
+from .limits import boundaries
 from .path import Limit, Path, follow, soon_before
 from .tiles import TRIAL_SPINS, Tile, Tiles
+from .validity import note_lock, note_path
 
 END = "the end"  # the cause of a path that has lasted as long as it was to
 
@@ -54,7 +58,10 @@ _NODES = 0, 0.25, 0.75, 1  # Chebyshev's, with both ends
 _STEPS = 128  # at least, in a whole run: enough to draw it
 _BESIDE = 0.13  # from a spin on a resonance, to one that is near none
 _AT_REST = 0.01  # of the typical drift: a free spin with less has come to a zero of the torque
-_CLOSING = 60  # rounds that bring a spin to its lock, each of which at least halves the gap
+_CLOSING = 30  # Newton steps that bring a spin to its lock. A few do, unless the lock is unstable.
+# Of the limit of a stable lock. A lock is left a little before that limit, where a leg ends, and
+# the figure is taken up again well below it, so that the two cannot alternate.
+_LEAVING, _RETURNING = 0.99, 0.9
 
 
 @dataclass(frozen=True)
@@ -65,12 +72,18 @@ class Leg:
     path: Path
     clock: int
     k: Harmonic | None
+    load: Load | None = None  # The motion that was measured at its start, if its libration is fast.
 
     def at(self, clock: float) -> Slow:
         return self.path.at(clock - self.clock)
 
     def lock(self, slow: Sequence[float]) -> Lock:
-        return self.course.lock(self.k, slow, self.path.states[0])
+        return self.course.lock(self.k, slow, self.path.states[0], self.load)
+
+    def states_until(self, clock: float) -> list[Slow]:
+        """Return the slow states at the solver's steps before this orbit of the run, and at it."""
+        steps = int(np.searchsorted(self.path.knots, clock - self.clock))
+        return [*self.path.states[:steps], self.at(clock)]
 
     @property
     def is_last(self) -> bool:
@@ -116,13 +129,11 @@ class Course:
         beside = ([slow[SPIN] + side * _BESIDE, *slow[LAG:]] for side in (-1, 1))
         return max(abs(self.response.rates(each)[SPIN]) for each in beside) + 1e-100
 
-    def bulge_at_rest(self, slow: Slow) -> float:
-        """Where a tide's memory holds a free spin, the force of the bulge that it librates about,
-        over n^2. Elsewhere 0."""
-        response, n = self.response, self.response.elements(slow)[1]
-        if not self.memory or abs(response.rates(slow)[SPIN]) > _AT_REST * self.drift_near(slow):
-            return 0.0
-        return response.body.tide.strength_at(n) / response.mantle * self.memory.relaxations.held(n)
+    def rests_on_its_bulge(self, slow: Slow) -> bool:
+        """Return whether a tide's memory holds a free spin at a zero of the torque."""
+        if not self.memory:
+            return False
+        return abs(self.response.rates(slow)[SPIN]) <= _AT_REST * self.drift_near(slow)
 
     def tile_for_the_map(self, slow: Slow) -> Tile:
         """As wide as the orbit's change while a free spin drifts by 1."""
@@ -131,28 +142,59 @@ class Course:
         of_e = abs(rates[E_SQUARED]) / (2 * (e + _NO_E) * (1 - e))
         return self.tiles.around(slow, (span * of_e, span * abs(rates[LOG_N])))
 
-    def lock(self, k: Harmonic | None, slow: Sequence[float], start: Slow) -> Lock:
-        """Only at 1:1 can the figure hold a spin on a circular orbit. Elsewhere its hold fades if e
-        falls to half that at the leg's ``start``, as it can only within an orbit of the release."""
-        if k is None:
-            return FREE
-        fades = k != 2 and self.response.figure
+    def lock(
+        self, k: Harmonic | None, slow: Sequence[float], start: Slow, load: Load | None = None
+    ) -> Lock:
+        """Return what the lock ``k``, or the measured ``load``, adds to the averaged equations.
+
+        Only at 1:1 can the figure hold a spin on a circular orbit. Elsewhere its hold fades if e
+        falls to half that at the leg's ``start``, as it can only within an orbit of the release.
+        """
+        fades = k not in (None, 2) and self.response.figure
         hold = min(4 * max(slow[E_SQUARED], 0) / (start[E_SQUARED] + _NO_E**2), 1) if fades else 1
-        return self._locks.at(k, slow, hold)
+        if load:
+            measured = load.lock(self.response.uniform_heat(slow))
+            return measured._replace(hold=hold * measured.hold)
+        return FREE if k is None else self._locks.at(k, slow, hold)
+
+    def instability(self, k: Harmonic, slow: Sequence[float]) -> float:
+        """Return the ratio at which the orbit cannot keep this lock once it reaches 1.
+
+        A core counts if it can catch up with the mantle within the run. A lock that the user's
+        torque holds takes nothing from the orbit, and is always stable.
+        """
+        response = self.response
+        share = 1 / response.mantle if response.couplings[1] * self.years > 1 else 1
+        return bool(response.figure) * share * response.darwin_ratio(slow, spin_of(k))
 
     def can_hold(self, k: Harmonic, slow: Slow) -> bool:
-        """Otherwise the lock is followed as a free spin, and shows only in what is exchanged."""
-        inertia = self.response.mantle * self.response.inertia_at(slow)
-        return 3 * inertia * spin_of(k) ** 2 < MOST_INERTIA
+        """Return whether the orbit can keep the spin in this resonance."""
+        return self.instability(k, slow) < _LEAVING * MOST_INERTIA
 
     # Legs
 
     def whole(self, start: Slow) -> Leg:
-        """The whole run of a spin that no resonance acts on."""
-        limits, step = self._limits(self.years), max(self.orbits / _STEPS, 1)
-        path = follow(self.response.rates, start, limits, MOST_ORBITS, self._kinked, step)
-        path.cause = path.cause or f"the run has come to the limit of {MOST_ORBITS:.2g} orbits"
-        return Leg(self, path, 0, None)
+        """Return the whole run of a spin that no resonance acts on."""
+        return self._without_the_figure(start, 0, self._limits(self.years))
+
+    def past_an_unstable_lock(self, start: Slow, clock: int, until: float | None = None) -> Leg:
+        """Return the leg of a spin that no resonance can hold, up to where one could again.
+
+        It ends at the time ``until`` at the latest, which by default is the run's end.
+        """
+
+        def margin(slow: Sequence[float]) -> float:
+            return self.instability(round(2 * slow[SPIN]), slow) - _RETURNING * MOST_INERTIA
+
+        limits = [*self._limits(until or self.years), Limit("", margin, soon_before)]
+        return self._without_the_figure(start, clock, limits)
+
+    def _without_the_figure(self, start: Slow, clock: int, limits: list[Limit]) -> Leg:
+        most, step = MOST_ORBITS - clock, max(self.orbits / _STEPS, 1)
+        path = follow(self.response.rates, [*start[:TURNS], 0.0], limits, most, self._kinked, step)
+        if path.orbits == most:
+            path.cause = path.cause or f"the run has come to the limit of {MOST_ORBITS:.2g} orbits"
+        return Leg(self, path, clock, None)
 
     def leg(
         self,
@@ -163,11 +205,12 @@ class Course:
         spins: tuple[float, float],
         longest: float = math.inf,
         until: float | None = None,
+        load: Load | None = None,
     ) -> Leg:
         """Within its ``tile`` and these ``spins``, for at most ``longest`` orbits, and up to the
-        time ``until``, which by default is the run's end."""
+        time ``until``, which by default is the run's end. ``load`` is the measured motion."""
         response, start = self.response, [*start[:TURNS], 0.0]
-        e = response.elements(start)[0]
+        e, is_held = response.elements(start)[0], self.lock(k, start, start, load).hold > 0
 
         def room(slow: Sequence[float]) -> float:
             return min(
@@ -176,26 +219,31 @@ class Course:
                 slow[SPIN] - spins[0],
                 spins[1] - slow[SPIN],
                 tile.room(slow),
+                math.inf if k is None else MOST_INERTIA - self.instability(k, slow),
             )
 
         path = follow(
-            lambda slow: response.rates(slow, self.lock(k, slow, start)),
+            lambda slow: response.rates(slow, self.lock(k, slow, start, load)),
             start,
             [*self._limits(until or self.years), Limit("", room, soon_before)],
             max(int(min(longest, MOST_ORBITS)), 1),
-            [place for place in self._kinked if place != SPIN or k is None],
+            [place for place in self._kinked if place != SPIN or not is_held],
         )
         while path.orbits > 1 and not self._fits(path):
             path.orbits, path.cause = path.orbits // 2, ""
         if clock + path.orbits > MOST_ORBITS:
             raise InputError(f"the run has more than the limit of {MOST_ORBITS:.2g} orbits")
-        return Leg(self, path, clock, k)
+        return Leg(self, path, clock, k, load)
 
     def _limits(self, until: float) -> list[Limit]:
         return [Limit(END, lambda slow: until - slow[TIME], covering), *self._boundaries]
 
-    def doubts(self, leg: Leg, slow: Slow) -> set[str]:
-        return {*doubts(self.response, slow, self.response.rates(slow, leg.lock(slow)), leg.k)}
+    def note_doubts(self, doubts: Doubts, leg: Leg, clock: float, is_the_end: bool) -> None:
+        """Note where the equations may not hold along a leg, up to this orbit of its run."""
+        response, states = self.response, leg.states_until(clock)
+        note_path(doubts, response, states, lambda x: response.rates(x, leg.lock(x)), is_the_end)
+        if leg.k is not None:
+            note_lock(doubts, response, states[-1], leg.k)
 
     # A leg as a window
 
@@ -233,20 +281,29 @@ class Course:
 
     # What the figure has done
 
-    def corrected(self, slow: Slow, spin: float, core: float, k: Harmonic | None) -> Slow:
-        """The state in which the spins are these, and not those predicted. With ``k`` the mantle
-        ends exactly in that lock, after the change of n that this makes."""
-        harmonic, share = self._source(slow, (slow[SPIN] + spin) / 2, k)
-        if k is None:
-            return self.response.exchanged(slow, spin, core, harmonic, share)
-        for _ in range(_CLOSING):
-            found = self.response.exchanged(slow, spin, core, harmonic, share)
-            if abs(gap := spin_of(k) - found[SPIN]) < 1e-15:
-                break
-            spin += gap
-        return [spin_of(k), *found[LAG:]]
+    def corrected(
+        self, slow: Slow, spin: float, core: float, k: Harmonic | None, heat: float = 0.0
+    ) -> Slow:
+        """Return the state in which the spins are these, and not those predicted.
 
-    def _source(self, slow: Slow, spin: float, k: Harmonic | None) -> tuple[float, float]:
+        The orbit also gives the energy ``heat``, which is over C n^2. With ``k`` the mantle ends
+        exactly in that lock, after the change of n that this makes, if there is such a state.
+        """
+        harmonic, share = self.source(slow, (slow[SPIN] + spin) / 2, k)
+        unlocked = found = self.response.exchanged(slow, spin, core, harmonic, share, heat)
+        if k is None:
+            return unlocked
+        for _ in range(_CLOSING):
+            if abs(gap := spin_of(k) - found[SPIN]) < 1e-15 * (1 + abs(spin)):
+                return [spin_of(k), *found[LAG:]]
+            slope = 1 - share * self.response.darwin_ratio(found, spin_of(k))
+            if slope < 1 - MOST_INERTIA:
+                break
+            spin += gap / slope
+            found = self.response.exchanged(slow, spin, core, harmonic, share, heat)
+        return unlocked
+
+    def source(self, slow: Slow, spin: float, k: Harmonic | None) -> tuple[float, float]:
         """The mean harmonic of the figure's terms that change a mean spin here, and their share
         beside the user's. A term of size a that beats at d does so as a^2 / d^3."""
         response = self.response
@@ -274,4 +331,4 @@ def course_of(model: Model, years: float | None) -> Course:
     return _course(model, years)
 
 
-_course = lru_cache(maxsize=4)(Course)
+_course = cached_with_warnings(4)(Course)

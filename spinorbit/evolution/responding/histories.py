@@ -3,7 +3,8 @@
     until the run ends:
         predict a leg, and take the spin along it through the one loop
         end the leg early at a capture or a release, or once the spin has left the prediction
-        give the orbit what the figure has exchanged with the spin
+        if the libration is fast, measure the motion, and redo a leg in which it changed too much
+        give the orbit what the figure has exchanged with the spin, and charge it the heat it owes
 
 If no torque depends on an angle, the prediction is the whole of it, and takes one leg.
 """
@@ -16,45 +17,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...caveats import warn
+from ...doubts import Doubts
 from ...dynamics.equation import TWO_PI, wrapped
 from ...dynamics.interval import Window
+from ...dynamics.lines import lines_of
 from ...dynamics.routes import Method, Tally
-from ...heat.response import LAG, LOG_N, PRIMARY_SPIN, SPIN, TIME, TURNS, Slow
+from ...heat.motion import Motion
+from ...heat.response import LAG, LOG_N, SPIN, TIME, TURNS, Slow
 from ...resonance import Harmonic, spin_of
 from ..batch import NON_RESONANT, Batch, Regime
 from ..loop import Evolution, Starts
+from ..present_motion import PresentMotion
 from .course import Course, Leg
-from .limits import BULGE_ALONE
+from .energy_budget import EnergyBudget, MeasuredLeg, spin_energy
+from .samples import Observer, Sample, Sampler
 from .tiles import Tile
+from .validity import note_chaos, note_darwin_instability, note_heavy_spin, note_unpaid_heat
 
 _CHANGE_OF_SPIN = 0.05  # the most in a leg, as a share of the spin or of 1: enough to draw it
 _ASTRAY = 0.02  # of a mean spin from the prediction, at which a leg ends
 _FEWEST_ORBITS = 16  # that give a mean spin on the map
 _TO_BEGIN = 64  # orbits, in which secular evolution must take up a spin in a wide tile
-# The force of a bulge over n^2. At 1:1 its libration then adds 1% of heat.
-_HEATING_BULGE = 4e-3
-_SHARE_AT_REST = 0.1  # of a run: a lock takes less to be recognised
+_SHORTEST_MEASURED = 32  # Orbits in a measured leg. Its trial runs are longer than a shorter leg.
+_REDO = 2.5  # Times the change that a leg aims at, from which it is run again and shorter.
+_GROWTH = 8  # The most from one measured leg's length to the next.
+_IN_CHAOS = 1 / 8  # Of the time so far, in a chaotic leg. So the end of the chaos is soon seen.
+_FREE_HEAT = 0.03  # Of the final heat. A free libration that makes less cannot spoil it.
+_NEAR_THE_LIMIT = 0.2  # Of 1 less the Darwin ratio. Nearer the limit a separatrix is no wider.
 _KEPT = 64  # loops, each of one tile
-
-
-class Sample(NamedTuple):
-    """In the units of a ``History``."""
-
-    time: float
-    eccentricity: float
-    mean_motion: float
-    theta: float
-    spin: float
-    core_spin: float
-    semi_major_axis: float
-    primary_spin: float
-    heating: float
-    core_heating: float
-    primary_heating: float
-
-
-Observer = Callable[[Sample], None]
 
 
 class Responding:
@@ -79,76 +69,99 @@ class Responding:
         _: int,
         stop: Event | None = None,
         observe: Observer | None = None,
+        progress: Callable[[float], None] | None = None,
     ) -> Iterator[Batch]:
-        """Yields each history as it ends. They share no orbit, and so run one at a time."""
-        said: set[str] = set()
+        """Yields each history as it ends. They share no orbit, and so run one at a time.
+
+        ``observe`` gets the samples of each leg once that leg is accepted. ``progress`` gets the
+        time in years at every checkpoint.
+        """
+        given: set[tuple[str, str]] = set()
         while len((starts := take(1))[0]):
-            history = _History(self, starts, stop, observe)
-            yield history.averaged() if self.is_all_averaged else history.by_legs()
-            for doubt in sorted(history.doubts - said):
-                warn("orbit-unreliable", doubt)
-            said |= history.doubts
+            history = _History(self, starts, stop, observe, progress)
+            batch = history.averaged() if self.is_all_averaged else history.by_legs()
+            history.doubts.give(given)
+            yield batch
+
+
+class _Passage(NamedTuple):
+    """A leg as the spin has run it.
+
+    ``gap`` is the mean spin less the predicted one at its end. The leg ``is_whole`` unless an event
+    or that gap has ended it early. ``measured`` has the motion at both ends, if that was measured.
+    """
+
+    leg: Leg
+    tile: Tile
+    window: Window
+    gap: float
+    is_whole: bool
+    measured: MeasuredLeg | None
+
+    @property
+    def motion(self) -> Motion | None:
+        """The motion at its end, if that was measured."""
+        return self.measured.end if self.measured else None
 
 
 class _History:
-    """One on its way."""
+    """One history on its way."""
 
     def __init__(
-        self, responding: Responding, starts: Starts, stop: Event | None, observe: Observer | None
+        self,
+        responding: Responding,
+        starts: Starts,
+        stop: Event | None,
+        observe: Observer | None,
+        progress: Callable[[float], None] | None,
     ) -> None:
         self._course, self._response = responding.course, responding.course.response
-        self._responding, self._stop, self._observe = responding, stop, observe
+        self._responding, self._stop, self._progress = responding, stop, progress
         self._batch = Batch.start(*starts, self._response.mean_motion, self._course.memory)
         self._state, self._record = self._batch.states[0], self._batch.records[0]
-        self._tally, self.doubts = Tally(), set[str]()
+        self._tally, self.doubts = Tally(), Doubts()
         self._evolution = responding.evolution
+        self._sampler, self._budget = Sampler(self._response, observe), EnergyBudget(self._response)
+        # The heat of the measured legs, over C n^2, and the parts of it that are in doubt.
+        self._heat = self._chaotic_heat = self._unpaid_heat = self._scatter = 0.0
 
     def averaged(self) -> Batch:
+        """Run a history on which no resonance acts, in one leg."""
         leg = self._course.whole(self._response.start(float(self._state["spin"])))
-        path, theta = leg.path, float(self._state["theta"])
-        states = [*path.states[: np.searchsorted(path.knots, path.orbits)], leg.at(path.orbits)]
-        angles = wrapped([theta + TWO_PI * (slow[TURNS] % 1) for slow in states]).tolist()
-        if self._observe:
-            for slow, angle in zip(states, angles, strict=True):
-                self._observe(self._sample(leg, slow, slow, angle))
-        self.doubts |= self._course.doubts(leg, states[0]) | self._course.doubts(leg, states[-1])
-        self._state["clock"] = path.orbits
-        self._record["outcome"], self._record["averaged"] = NON_RESONANT, states[-1][TIME]
-        return self._ended(leg, self._sample(leg, states[-1], states[-1], angles[-1]))
+        return self._ended(leg, self._on_the_averaged_equations(leg))
 
     def by_legs(self) -> Batch:
-        course, state = self._course, self._state
-        slow = self._response.start(float(state["spin"]))
-        longest = self._first_length(slow)
-        last: Tile | None = None
-        window: Window | None = None
-        unheated = 0.0  # the orbits in which a bulge forced a libration, but no lock counted it
+        """Run a history that may meet resonances."""
+        slow = self._response.start(float(self._state["spin"]))
+        longest, last, motion = self._first_length(slow), None, None
         while True:
-            tile = self._tile_for(slow, last)
-            if last and window and last is not tile:
-                self._evolution(last).return_to_the_map(self._batch, window)
-            k, reach = self._lock(slow), _CHANGE_OF_SPIN * max(abs(slow[SPIN]), 1)
-            most = longest if k is None else math.inf
-            if self._is_on_the_map and not tile.is_for_the_map:
-                most = min(most, _TO_BEGIN)
-            spins = slow[SPIN] - reach, slow[SPIN] + reach
-            leg = course.leg(slow, int(state["clock"]), k, tile, spins, most)
-            self.doubts |= course.doubts(leg, slow)
-            window = course.window(leg, tile, self._evolution(tile).waits)
-            state["motion"] = window.pieces["powers"][0, 1, 0]
-            if last is not tile or not leg.path.orbits:
-                self._evolution(tile).judge(self._batch, window, self._stop)
-            gap, is_whole = self._along(leg, tile, window)
-            if k is None and (bulge := course.bulge_at_rest(leg.at(state["clock"]))):
-                unheated += (bulge > _HEATING_BULGE) * (state["clock"] - leg.clock)
-                gap *= not is_whole  # a swing about that bulge is no change of the mean spin
+            tile = self._tile_for(slow, last and last.tile)
+            if last and last.tile is not tile:
+                self._evolution(last.tile).return_to_the_map(self._batch, last.window)
+            present = self._present(slow, tile, last and last.window)
+            if motion is None and present.is_fast:
+                motion = present.measure()
+                slow = self._corrected(slow, motion.spin, self._lock(motion))
+            k = self._lock(motion)
+            if k is not None and not self._course.can_hold(k, slow):
+                leg = self._leave_an_unstable_lock(slow, k, last)
+                sample = self._on_the_averaged_equations(leg)
+                if leg.is_last:
+                    return self._ended(leg, sample)
+                slow, last, motion = self._return_to_the_map(leg, sample), None, None
+                continue
+            last = self._passage(slow, motion, tile, last is None or last.tile is not tile, longest)
+            owed = self._settle(last.measured) if last.measured else 0.0
+            motion = last.motion
+            sample = self._sampler.accept(last.leg, last.measured, owed)
+            self._note_doubts(last)
             if not self._batch.open[0]:
-                if unheated > _SHARE_AT_REST * state["clock"]:
-                    self.doubts.add(BULGE_ALONE)
                 self._tally.check(self._responding.method)
-                return self._ended(leg, self._observed(leg))
-            slow, last = self._corrected(leg, gap), tile
-            longest = 2 * max(longest, leg.path.orbits) if is_whole else self._first_length(slow)
+                return self._ended(last.leg, sample)
+            slow = self._slow_state_after(last, owed)
+            longest = self._next_length(last, longest, slow)
+
+    # One leg
 
     @property
     def _is_on_the_map(self) -> bool:
@@ -162,24 +175,78 @@ class _History:
             return self._course.tile_for_the_map(slow)
         return last if last.holds(slow) else self._course.tiles.around(slow, last.widths)
 
-    def _lock(self, slow: Slow) -> Harmonic | None:
-        k = self._batch.resonance(0) if self._state["locked"] else None
-        return k if k is not None and self._course.can_hold(k, slow) else None
+    def _present(self, slow: Slow, tile: Tile, window: Window | None) -> PresentMotion:
+        return PresentMotion(self._response, slow, self._evolution(tile), self._batch, window)
+
+    def _lock(self, motion: Motion | None) -> Harmonic | None:
+        """Return the resonance that holds the spin, by the loop's criteria or by its ``motion``."""
+        if self._state["locked"]:
+            return self._batch.resonance(0)
+        return motion.harmonic if motion else None
 
     def _first_length(self, slow: Slow) -> float:
         """The orbits in which the typical drift would take a spin astray."""
         return max(_ASTRAY / (TWO_PI * self._course.drift_near(slow)), _FEWEST_ORBITS)
 
+    def _next_length(self, last: _Passage, longest: float, slow: Slow) -> float:
+        """Return the most orbits of the leg after ``last``, which could have ``longest``."""
+        if not last.is_whole:
+            return self._first_length(slow)
+        doubled = 2 * max(longest, last.leg.path.orbits)
+        if last.measured is None:
+            return doubled
+        if last.measured.end.scatter:
+            share = _IN_CHAOS * float(self._state["clock"])
+            return min(doubled, max(share, self._first_length(slow), _SHORTEST_MEASURED))
+        orbits, change = last.measured.orbits, last.measured.change()
+        most = _GROWTH * max(longest, orbits) if last.leg.k is not None else doubled
+        return max(min(most, orbits / change if change else most), _SHORTEST_MEASURED)
+
+    def _passage(
+        self, slow: Slow, motion: Motion | None, tile: Tile, is_new: bool, longest: float
+    ) -> _Passage:
+        """Run one leg in a ``tile``, which ``is_new`` if the last leg was in another.
+
+        A leg in which a regular motion changes too much is run again, and shorter.
+        """
+        course, state, before = self._course, self._state, self._batch[np.zeros(1, np.int64)]
+        k, reach = self._lock(motion), _CHANGE_OF_SPIN * max(abs(slow[SPIN]), 1)
+        load = motion and self._budget.load(motion)
+        most = longest if k is None or load else math.inf
+        if self._is_on_the_map and not tile.is_for_the_map:
+            most = min(most, _TO_BEGIN)
+        spins = slow[SPIN] - reach, slow[SPIN] + reach
+        while True:
+            leg = course.leg(slow, int(state["clock"]), k, tile, spins, most, load=load)
+            window = course.window(leg, tile, self._evolution(tile).waits)
+            state["motion"] = window.pieces["powers"][0, 1, 0]
+            self._sampler.begin()
+            self._sampler.add(self._present(slow, tile, window), is_measured=bool(load))
+            if is_new or not leg.path.orbits:
+                self._evolution(tile).judge(self._batch, window, self._stop)
+            gap, is_whole = (
+                self._along(leg, tile, window) if self._lock(motion) == k else (0, False)
+            )
+            if not load:
+                return _Passage(leg, tile, window, gap, is_whole, None)
+            end = self._present(leg.at(state["clock"]), tile, window).measure()
+            orbits = float(state["clock"]) - leg.clock
+            measured = MeasuredLeg(self._response, leg.path, orbits, load, end)
+            is_regular, change = not (load.start.scatter or end.scatter), measured.change()
+            if not (is_regular and change > _REDO and orbits > 2 * _SHORTEST_MEASURED):
+                return _Passage(leg, tile, window, gap, is_whole, measured)
+            self._batch[np.zeros(1, np.int64)] = before
+            most = max(orbits / min(change, _GROWTH), _SHORTEST_MEASURED)
+
     def _along(self, leg: Leg, tile: Tile, window: Window) -> tuple[float, bool]:
         """Returns the mean spin less the predicted one, and whether the prediction has held."""
         state, record, events = self._state, self._record, self._record["events"]
         record["turned"], gap, marks = 0.0, 0.0, [(leg.clock, 0.0)]
-        self._observed(leg)
-        if self._lock(leg.path.states[0]) != leg.k:
-            return 0.0, False
+        is_chaotic = bool(leg.load and leg.load.start.scatter)
         while self._batch.open[0] and state["clock"] < window.end:
             if self._stop and self._stop.is_set():
                 raise KeyboardInterrupt
+            was_averaged = not self._is_on_the_map
             self._tally += self._evolution(tile).round(self._batch, window, self._stop)
             clock, predicted = int(state["clock"]), leg.at(state["clock"])
             marks.append((clock, record["turned"] - predicted[TURNS]))
@@ -190,42 +257,132 @@ class _History:
             if self._batch.in_regime(Regime.CIRCULATION)[0]:
                 gap = state["spin"] * state["motion"] / self._response.elements(predicted)[1]
                 gap -= predicted[SPIN]
-            self._observed(leg)
+            self._sampler.add(self._present(predicted, tile, window), is_measured=bool(leg.load))
+            if self._progress:
+                self._progress(predicted[TIME])
             is_astray = abs(gap) > _ASTRAY * max(abs(predicted[SPIN]), 1) + 1 / max(clock - then, 1)
-            if record["events"] != events or is_astray:
+            if record["events"] != events or (is_astray and not is_chaotic):
                 return gap, False
-            if self._is_on_the_map and not tile.is_for_the_map:
+            # A measured motion that has left its periodic orbit may be about to change quickly.
+            if self._is_on_the_map and (not tile.is_for_the_map or (was_averaged and leg.load)):
                 break
         return gap, True
 
-    def _corrected(self, leg: Leg, gap: float) -> Slow:
-        """The slow state at the end of a leg. A free spin is then over its mean motion."""
-        state, slow = self._state, leg.at(self._state["clock"])
-        k, core = self._lock(slow), float(state["core"])
-        has_faded = k is not None and k == leg.k and slow[SPIN] != spin_of(k)
-        if k is not None and not has_faded:
-            found = self._course.corrected(slow, spin_of(k), core, k)
-        else:
-            found = self._course.corrected(slow, slow[SPIN] + gap, core, None)
-            state["spin"] *= math.exp(slow[LOG_N] - found[LOG_N])
+    # Between two legs
+
+    def _settle(self, measured: MeasuredLeg) -> float:
+        """Return the energy, over C n^2, that the orbit owes for the heat of a measured leg."""
+        response, (start, _), end = self._response, measured.load, measured.end
+        owed, free_loss, heat = measured.energies()
+        self._heat += heat
+        self._chaotic_heat += heat * (bool(start.scatter) + bool(end.scatter)) / 2
+        self._scatter = max(self._scatter, start.scatter, end.scatter)
+        slow, core = measured.path.at(measured.orbits), float(self._state["core"])
+        user = response.user_near(response.elements(slow)[0] ** 2)
+        if user and user.oscillates:  # The measured energy lacks that torque's potential.
+            self._unpaid_heat += free_loss * (not math.isnan(start.energy + end.energy))
+            return owed
+        harmonic = self._course.source(slow, (slow[SPIN] + end.spin) / 2, end.harmonic)[0]
+        exchanged = spin_energy(response, slow) - spin_energy(response, [end.spin, core - end.spin])
+        exchanged += harmonic / 2 * response.gain(slow, end.spin, core)
+        return owed + self._budget.settle(measured, free_loss, exchanged)
+
+    def _slow_state_after(self, passage: _Passage, owed: float) -> Slow:
+        """Return the slow state at the end of a leg, once the orbit has paid what it ``owed``."""
+        leg, motion = passage.leg, passage.motion
+        slow, k = leg.at(self._state["clock"]), self._lock(motion)
+        if k is not None and k == leg.k and abs(slow[SPIN] - spin_of(k)) > 1e-12:
+            k = None  # The lock's hold has faded.
+        elif motion:
+            return self._corrected(slow, motion.spin, k, owed)
+        # A swing about the tide's own bulge is no change of the mean spin.
+        swings = leg.k is None and passage.is_whole and self._course.rests_on_its_bulge(slow)
+        return self._corrected(slow, slow[SPIN] + passage.gap * (not swings), k, owed)
+
+    def _corrected(self, slow: Slow, spin: float, k: Harmonic | None, heat: float = 0.0) -> Slow:
+        """Return the slow state with this mean spin, or in the lock ``k``, and rescale the spins.
+
+        A lock that the orbit cannot hold is not closed.
+        """
+        state, k = self._state, k if k is not None and self._course.can_hold(k, slow) else None
+        spin = spin if k is None else spin_of(k)
+        found = self._course.corrected(slow, spin, float(state["core"]), k, heat)
+        state["spin"] *= math.exp(slow[LOG_N] - found[LOG_N]) if k is None else 1
         state["core"] *= math.exp(slow[LOG_N] - found[LOG_N])
         return found
 
-    def _observed(self, leg: Leg) -> Sample:
-        """A sample's orbit has the angular momentum that its spin lacks at that moment."""
-        state, mean = self._state, leg.at(self._state["clock"])
-        share = float(not self._response.model._torques)
-        now = self._response.exchanged(mean, float(state["spin"]), float(state["core"]), 2, share)
-        sample = self._sample(leg, mean, now, float(state["theta"]))
-        if self._observe:
-            self._observe(sample)
-        return sample
+    def _note_doubts(self, passage: _Passage) -> None:
+        leg, state, is_the_end = passage.leg, self._state, not self._batch.open[0]
+        self._course.note_doubts(self.doubts, leg, float(state["clock"]), is_the_end)
+        slow, tables = leg.at(state["clock"]), passage.tile.tables
+        first, (before, after) = self._record["start"][1], (leg.path.states[0][SPIN], slow[SPIN])
+        # The resonances that this leg has come to from outside, and any that it has left.
+        met = (min(before, after) - tables.reaches < tables.spins) & (
+            tables.spins < max(before, after) + tables.reaches
+        )
+        spins = tables.spins[met & (np.abs(tables.spins - first) > tables.reaches)].tolist()
+        spins = spins if leg.k is None else [] if state["locked"] else [spin_of(leg.k)]
+        if is_the_end and self._sampler.free_share > _FREE_HEAT and met.any():
+            spins.append(after)
+        for spin in spins:
+            note_heavy_spin(self.doubts, self._response, slow, spin)
+        if is_the_end and self._heat > 0:
+            is_chaotic = bool(passage.motion and passage.motion.scatter)
+            note_chaos(self.doubts, self._chaotic_heat / self._heat, self._scatter, is_chaotic)
+            note_unpaid_heat(self.doubts, self._unpaid_heat / self._heat)
 
-    def _sample(self, leg: Leg, mean: Slow, now: Slow, theta: float) -> Sample:
-        e, n, axis = self._response.elements(now)
-        spins = now[SPIN], now[SPIN] + now[LAG]
-        heats = self._response.heats(mean, leg.lock(mean))
-        return Sample(now[TIME], e, n, theta, *spins, axis, now[PRIMARY_SPIN], *heats)
+    # Without the figure
+
+    def _leave_an_unstable_lock(self, slow: Slow, k: Harmonic, last: _Passage | None) -> Leg:
+        """Return the leg of a spin that leaves the lock ``k``, which the orbit cannot keep.
+
+        Past the Darwin limit the well and the crest of the resonance change places, and the tide
+        pumps a libration up. So a run that starts there is at once on the separatrix, and leaves
+        with the mean speed along that, in the direction that the tide drives it.
+        """
+        course, response, batch = self._course, self._response, self._batch
+        note_darwin_instability(self.doubts, slow, k, course.instability(k, slow))
+        if last:
+            self._evolution(last.tile).return_to_the_map(batch, last.window)
+        if batch.locked[0]:
+            batch.release(0, slow[TIME])
+        excess = response.darwin_ratio(slow, spin_of(k)) - 1
+        if not slow[TIME] and excess > 0:
+            lines = lines_of(response.elements(slow)[0])
+            force = response.figure * abs(float(lines.sectoral[lines.harmonics == k].sum()))
+            speed = 2 / math.pi * math.sqrt(2 * force / max(excess, _NEAR_THE_LIMIT))
+            speed = max(speed - abs(slow[SPIN] - spin_of(k)) / excess, 0)
+            # The orbit speeds up by more than the spin does, so a push lowers the spin over n.
+            spin = slow[SPIN] + speed * (-1 if response.rates(slow)[SPIN] > 0 else 1)
+            self._sampler.observe(self._sampler.of_a_mean_state(slow, float(self._state["theta"])))
+            slow = response.exchanged(slow, spin, slow[SPIN] + slow[LAG], float(k))
+        return course.past_an_unstable_lock(slow, int(self._state["clock"]))
+
+    def _on_the_averaged_equations(self, leg: Leg) -> Sample:
+        """Take the history along a leg on which the figure is left out. Return its last sample."""
+        end, theta = leg.clock + leg.path.orbits, float(self._state["theta"])
+        states = leg.states_until(end)
+        angles = wrapped([theta + TWO_PI * (slow[TURNS] % 1) for slow in states]).tolist()
+        if self._sampler.is_observed:
+            for slow, angle in zip(states, angles, strict=True):
+                if slow[TIME] or not self._sampler.has_begun:
+                    self._sampler.observe(self._sampler.of_a_mean_state(slow, angle))
+        if self._progress:
+            self._progress(states[-1][TIME])
+        self._course.note_doubts(self.doubts, leg, end, leg.is_last)
+        self._state["clock"] = end
+        self._record["averaged"] += states[-1][TIME] - states[0][TIME]
+        self._record["outcome"] = NON_RESONANT if leg.is_last else None
+        return self._sampler.of_a_mean_state(states[-1], angles[-1])
+
+    def _return_to_the_map(self, leg: Leg, sample: Sample) -> Slow:
+        """Put the history at the last ``sample`` of a leg without the figure. Return its state."""
+        state = self._state
+        state["theta"], state["spin"], state["core"] = sample.theta, sample.spin, sample.core_spin
+        if self._course.memory:
+            state["remembers"] = 0
+        self._batch.watch_phase(0, round(2 * sample.spin) / 2)
+        return leg.at(state["clock"])
 
     def _ended(self, leg: Leg, last: Sample) -> Batch:
         state, record = self._state, self._record

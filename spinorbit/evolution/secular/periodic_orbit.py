@@ -71,6 +71,7 @@ class PeriodicOrbit(Stretch):
             if point := solve(self.family, lock.k, (e, n, push), state["theta"], state["spin"]):
                 state["theta"], state["spin"] = point.theta, point.spin
         batch.states["theta"] = wrapped(batch.states["theta"] + batch.records["amplitude"])
+        batch.records["left_its_orbit"] = batch.states["clock"]
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,7 @@ class _Lock:
             )
             state["theta"], state["spin"] = self._between(way[: last + 3], found[: last + 3])
             record["amplitude"] = amplitude[last] * (abs(amplitude[last]) > _GONE)
+            record["response"] = points["response"][last]
             record["force"] = force_of(points["stiffness"][last], self.period, self.family.symmetry)
 
     def _between(self, way: Floats, points: np.ndarray) -> tuple[float, float]:

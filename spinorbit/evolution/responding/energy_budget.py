@@ -1,0 +1,161 @@
+"""Who pays for the heat of a fast libration: the orbit, or the libration's own energy.
+
+The motion is measured at both ends of a leg. The orbit always pays for its forced part. The free
+part is paid for by the orbit only if something sustains it, as on a doubled orbit, on a torus or in
+chaos. A libration that decays pays for its own heat.
+
+The energy of the motion tells the two cases apart: the free heat is sustained if it clearly exceeds
+the energy that the motion has lost. A plain subtraction would not do. Where a wide libration decays
+on a nearly circular orbit, the error of the difference is more than the eccentricity's whole
+energy.
+
+Powers are over C n^3 and energies over C n^2.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...dynamics.equation import TWO_PI
+from ...heat.motion import Motion
+from ...heat.response import Lock, Response
+from .path import Path
+
+# Free heat is sustained if the energy lost is less than this share of it. Heat and energy balance
+# to about 10%. With memory the measured energy lacks the bulge's, which may be half of the whole.
+_LOST_SHARE, _LOST_SHARE_WITH_MEMORY = 0.8, 0.35
+_CHANGE_OF_PAID_HEAT = 0.1  # Of the heat, in a leg. The trapezoid rule then errs by about 0.1%.
+_CHANGE_OF_FREE_HEAT = 0.7  # Of its logarithm, in a leg. Its decay is nearly exponential.
+_NEGLIGIBLE = 3e-3  # Of the heat. The course of a smaller free part need not be resolved.
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
+
+
+class Load(NamedTuple):
+    """What a leg assumes of the motion: its ``start``, and the ``sustained`` free power then."""
+
+    start: Motion
+    sustained: float = 0.0
+
+    def lock(self, uniform_heat: float) -> Lock:
+        """Return what the motion adds to the rates, where uniform rotation has this heat."""
+        forced = _scaled(self.start, uniform_heat)
+        return forced._replace(heat=forced.heat + self.sustained)
+
+
+def _scaled(motion: Motion, uniform_heat: float) -> Lock:
+    """Return the forced part, with its powers in proportion to the heat of uniform rotation."""
+    forced = motion.forced
+    scale = uniform_heat / motion.uniform_heat if motion.uniform_heat > 0 else 1.0
+    powers = (scale * power for power in (forced.heat, forced.friction, forced.work))
+    return Lock(forced.hold, forced.grip, forced.static, *powers)
+
+
+def _decaying(start: float, end: float, share: float) -> float:
+    """Interpolate exponentially between two values of one sign, and otherwise linearly."""
+    if start * end > 0 and 1e-3 < end / start < 1e3:
+        return float(start * (end / start) ** share)
+    return start + share * (end - start)
+
+
+@dataclass(frozen=True)
+class MeasuredLeg:
+    """A leg that was predicted under ``load``, and has the motion ``end`` after ``orbits``."""
+
+    response: Response
+    path: Path
+    orbits: float
+    load: Load
+    end: Motion
+
+    def additions(self, share: float, slow: Sequence[float]) -> Lock:
+        """Return all that the motion adds to uniform rotation, at this share of the leg."""
+        forced, free = self._parts(share, self.response.uniform_heat(slow))
+        return Lock(1.0, 1.0, 0.0, *(forced + free).tolist())
+
+    def energies(self) -> tuple[float, float, float]:
+        """Return the forced loss beyond the predicted one, the free loss, and all the heat."""
+        totals, signs = np.zeros(3), np.array([1, 1, -1])
+        for share, weight in zip((_NODES + 1) / 2, _WEIGHTS / 2, strict=True):
+            uniform = self.response.uniform_heat(self.path.at(share * self.orbits))
+            (forced, free), assumed = self._parts(share, uniform), _scaled(self.load.start, uniform)
+            losses = (forced - assumed[3:]) @ signs, free @ signs, uniform + forced[0] + free[0]
+            totals += weight * np.array(losses)
+        forced_loss, free_loss, heat = (TWO_PI * self.orbits * totals).tolist()
+        return forced_loss, free_loss, heat
+
+    def change(self) -> float:
+        """Return how much the motion has changed in the leg, over the most that a leg may have."""
+        uniform = self.response.uniform_heat(self.path.at(self.orbits))
+        (forced, free), (forced_end, free_end) = (self._parts(x, uniform) for x in (0, 1))
+        first, last = float(free[:2].sum()), float(free_end[:2].sum())
+        heat = uniform + max(forced[:2].sum() + first, forced_end[:2].sum() + last)
+        if heat <= 0:
+            return 0.0
+        change = abs(forced_end[:2].sum() - forced[:2].sum()) / heat / _CHANGE_OF_PAID_HEAT
+        if self.load.sustained:
+            return float(max(change, abs(last - first) / heat / _CHANGE_OF_PAID_HEAT))
+        floor = _NEGLIGIBLE * (uniform + forced[0]) + 1e-9 * heat
+        decay = abs(math.log(max(abs(last), floor) / max(abs(first), floor)))
+        return float(max(change, decay / _CHANGE_OF_FREE_HEAT))
+
+    def _parts(self, share: float, uniform: float) -> tuple[np.ndarray, np.ndarray]:
+        """Return the heat, the friction and the work of the forced part, and of the free part."""
+        start, end = self.load.start, self.end
+        first, last = (np.array(_scaled(motion, uniform)[3:]) for motion in (start, end))
+        # The mean spin at the end differs from the predicted one, which counts as free motion.
+        predicted = self.response.uniform_heat(self.path.at(self.orbits))
+        free_heat = end.heat - predicted - _scaled(end, predicted).heat
+        pairs = (
+            (start.free_heat, free_heat),
+            (start.free_friction, end.free_friction),
+            (start.free_work, end.free_work),
+        )
+        return first + share * (last - first), np.array([_decaying(*x, share) for x in pairs])
+
+
+class EnergyBudget:
+    """The free heat of a history that the orbit has not paid for, and the energy that was lost."""
+
+    def __init__(self, response: Response) -> None:
+        self._lost_share = _LOST_SHARE_WITH_MEMORY if response.model._memory else _LOST_SHARE
+        self._unpaid = self._lost = self._error = 0.0
+        self._is_sustained = False
+
+    def load(self, motion: Motion) -> Load:
+        """Return what a leg that starts from this motion assumes."""
+        loss = motion.free_heat + motion.free_friction - motion.free_work
+        return Load(motion, self._is_sustained * loss)
+
+    def settle(self, leg: MeasuredLeg, free_loss: float, exchanged: float) -> float:
+        """Return the energy that the orbit still owes for a leg's ``free_loss``.
+
+        ``exchanged`` is the energy that the mean spins lose, beyond what the orbit gets of it, when
+        they are corrected at the leg's end.
+        """
+        start, end = leg.load.start, leg.end
+        prepaid = TWO_PI * leg.orbits * leg.load.sustained
+        if math.isnan(start.energy + end.energy):
+            self._unpaid = self._lost = self._error = 0.0
+            self._is_sustained = False
+            return 0.0
+        self._unpaid += free_loss
+        self._lost += start.energy - end.energy + exchanged
+        self._error = self._error or start.energy_error
+        error = self._error + end.energy_error
+        # A doubt that the error leaves open keeps the case as it was.
+        margin = self._lost_share * self._unpaid - self._lost
+        if self._unpaid <= 0 or margin <= (-error if self._is_sustained else error):
+            self._unpaid, self._is_sustained = self._unpaid - prepaid, False
+            return 0.0
+        owed, self._is_sustained = self._unpaid - self._lost, True
+        self._unpaid = self._lost = self._error = 0.0
+        return owed - prepaid
+
+
+def spin_energy(response: Response, slow: Sequence[float]) -> float:
+    """Return the kinetic energy of the mantle's and the core's mean spins."""
+    mantle, (spin, lag) = response.mantle, slow[:2]
+    return (mantle * spin**2 + (1 - mantle) * (spin + lag) ** 2) / 2

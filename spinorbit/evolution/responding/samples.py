@@ -1,0 +1,123 @@
+"""The samples of a history on an orbit that responds: its orbit, its spins and its heats.
+
+The heat of a measured leg is known only once the leg has ended, so samples wait until then.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ...heat.response import FREE, LAG, PRIMARY_SPIN, SPIN, TIME, Lock, Response, Slow
+from ..batch import Regime
+from ..present_motion import PresentMotion
+from .course import Leg
+from .energy_budget import MeasuredLeg
+
+
+class Sample(NamedTuple):
+    """One sample, in the units of a ``History``."""
+
+    time: float
+    eccentricity: float
+    mean_motion: float
+    theta: float
+    spin: float
+    core_spin: float
+    semi_major_axis: float
+    primary_spin: float
+    heating: float
+    core_heating: float
+    primary_heating: float
+
+
+Observer = Callable[[Sample], None]
+
+
+class _Checkpoint(NamedTuple):
+    """A history at one pericentre. ``heat`` and ``friction`` are what a slow swing adds there."""
+
+    clock: float
+    theta: float
+    spin: float
+    core: float
+    heat: float
+    friction: float
+
+
+class Sampler:
+    """Makes the samples of one history, and gives them to ``observe`` if there is an observer."""
+
+    def __init__(self, response: Response, observe: Observer | None) -> None:
+        self._response, self._observe = response, observe
+        self._waiting: list[_Checkpoint] = []
+        self._last_trial: _Checkpoint | None = None
+        self.is_observed, self.has_begun = observe is not None, False
+        self.free_share = 0.0  # Of the last sample's heat, that a free libration makes.
+
+    def observe(self, sample: Sample) -> None:
+        self.has_begun = True
+        if self._observe:
+            self._observe(sample)
+
+    def begin(self) -> None:
+        """Drop the checkpoints of a leg that was not accepted, before a leg is run."""
+        self._waiting.clear()
+
+    def add(self, present: PresentMotion, is_measured: bool) -> None:
+        """Keep the present checkpoint. Unless its leg ``is_measured``, measure its slow swing."""
+        batch = present.batch
+        clock, theta, spin, core = batch.states[["clock", "theta", "spin", "core"]][0].item()
+        swing, last = (0.0, 0.0), self._last_trial
+        if self.is_observed and not is_measured:
+            needs_a_trial = batch.in_regime(Regime.MAP)[0] and batch.open[0]
+            # No trial run begins inside the last one, so they cost no more than the history does.
+            if needs_a_trial and last and clock < last.clock + present.orbits_in_a_slow_trial / 2:
+                swing = last.heat, last.friction
+            else:
+                swing = self._slow_swing(present)
+                self._last_trial = _Checkpoint(clock, theta, spin, core, *swing)
+        if not self.is_observed:
+            self._waiting.clear()
+        self._waiting.append(_Checkpoint(clock, theta, spin, core, *swing))
+
+    def _slow_swing(self, present: PresentMotion) -> tuple[float, float]:
+        """Return the heat and the friction beyond those of the predicted uniform rotation."""
+        if (found := present.slow_swing()) is None:
+            return 0.0, 0.0
+        return found[0] - self._response.uniform_heat(present.slow), found[1]
+
+    def accept(self, leg: Leg, measured: MeasuredLeg | None, owed: float) -> Sample:
+        """Give the samples of a leg that has ended, and return the last.
+
+        ``owed`` is the energy, over C n^2, that the orbit owes for the leg's heat.
+        """
+        response = self._response
+        for each in self._waiting:
+            mean = leg.at(each.clock)
+            share = (
+                (each.clock - leg.clock) / measured.orbits if measured and measured.orbits else 1
+            )
+            lock = forced = leg.lock(mean)
+            if measured:
+                lock = measured.additions(share, mean)
+                forced = measured.end.forced
+            else:
+                lock = lock._replace(
+                    heat=lock.heat + each.heat, friction=lock.friction + each.friction
+                )
+            # A sample's orbit has the angular momentum that its spin lacks at that moment.
+            pays = float(not response.model._torques)
+            now = response.exchanged(mean, each.spin, each.core, 2, pays, owed * share)
+            self.observe(sample := self._sample(mean, now, each.theta, lock))
+        heat = response.uniform_heat(mean) + lock.heat
+        self.free_share = math.fabs(lock.heat - forced.heat) / heat if heat > 0 else 0.0
+        return sample
+
+    def of_a_mean_state(self, slow: Slow, theta: float) -> Sample:
+        """Return the sample of a spin that rotates uniformly."""
+        return self._sample(slow, slow, theta, FREE)
+
+    def _sample(self, mean: Slow, now: Slow, theta: float, lock: Lock) -> Sample:
+        e, n, axis = self._response.elements(now)
+        spins, heats = (now[SPIN], now[SPIN] + now[LAG]), self._response.heats(mean, lock)
+        return Sample(now[TIME], e, n, theta, *spins, axis, now[PRIMARY_SPIN], *heats)

@@ -1,0 +1,125 @@
+"""Where the equations of an evolving orbit do not hold, and how far its numbers may then be off.
+
+Each function notes its doubts, and the run gives the worst of each kind when it ends.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...caveats import Caveat
+from ...doubts import Doubts
+from ...dynamics.equation import TWO_PI
+from ...dynamics.lines import lines_of
+from ...heat.response import E_SQUARED, LOG_N, PRIMARY_SPIN, SPIN, TIME, Response, Slow
+from ...resonance import Harmonic, label
+
+_FASTEST = 1e-3  # The change of e^2 or log n in an orbit, as for a prescribed history.
+# Of 3 C spin^2 over the orbit's moment of inertia. A libration's frequency is then off by 5%.
+HEAVY_SPIN = 0.1
+_TURNING = 0.3  # The pericentre's turning of the resonant angle, over the libration's frequency.
+_MATTERS = 0.03  # Of the heat. A part that is in doubt is not worth a warning below this.
+_MOST_STATES = 16  # Of a leg, at which the pace of the orbit is checked.
+
+_DIRECTLY = "To be sure, integrate the two bodies directly"
+
+
+def note_path(
+    doubts: Doubts,
+    response: Response,
+    states: Sequence[Slow],
+    rates: Callable[[Slow], list[float]],
+    is_the_end: bool,
+) -> None:
+    """Note the doubts along some states of a run: the orbit's pace, and both bodies' tables."""
+    chosen = np.linspace(0, len(states) - 1, min(len(states), _MOST_STATES)).round().astype(int)
+    for slow in (states[i] for i in chosen):
+        change = TWO_PI * max(abs(rates(slow)[place]) for place in (LOG_N, E_SQUARED))
+        if change > _FASTEST:
+            text = (
+                f"at {slow[TIME]:.4g} yr the orbit changes by {change:.1%} within one revolution, "
+                "which is too much to be averaged over. From then on the semi-major axis, the "
+                "eccentricity and the heat are only a rough guide, and may be off by several times "
+                f"that. {_DIRECTLY}"
+            )
+            doubts.note(-slow[TIME], Caveat("fast-orbit-change", text))
+            break
+    for place, body in ((SPIN, response.body), (PRIMARY_SPIN, response.primary)):
+        if body and body.love_range.has_a_table:
+            places = [(slow[place], *response.elements(slow)[:2]) for slow in states]
+            body.love_range.note_run(doubts, places, is_the_end)
+
+
+def note_lock(doubts: Doubts, response: Response, slow: Slow, k: Harmonic) -> None:
+    """Note a doubt if this lock turns the pericentre, as every lock but 1:1 does when e nears 0."""
+    inertia, e = response.mantle * response.inertia_at(slow), response.elements(slow)[0]
+    lines = lines_of(e)
+    force = response.figure * abs(lines.sectoral[lines.harmonics == float(k)].sum())
+    # The figure's term a_k goes as e^|k - 2|, and turns the pericentre at C n a_k' / (2 m a^2 e).
+    if e and inertia * (k - 2) ** 2 * force / (2 * e * e) > _TURNING * math.sqrt(2 * force):
+        text = (
+            f"as e falls below {e:.2g}, the {label(k)} resonance turns the pericentre as fast as "
+            "it librates, which is left out. The eccentricity from its release on may be off by "
+            f"about that much, and the heat in the next lock goes as its square. {_DIRECTLY}"
+        )
+        doubts.note(-slow[TIME], Caveat("turning-pericentre", text))
+
+
+def note_heavy_spin(doubts: Doubts, response: Response, slow: Slow, spin: float) -> None:
+    """Note a doubt if the resonance at this ``spin``, which the run meets, would move the orbit."""
+    if response.figure and (ratio := response.darwin_ratio(slow, spin)) > HEAVY_SPIN:
+        text = (
+            f"at spin {spin:.4g} the body holds so much of the angular momentum that a libration "
+            f"moves the orbit: 3 C spin^2 is {ratio:.2g} of the orbit's moment of inertia. That is "
+            "left out, so the odds and the times of captures and releases there, and the heat of a "
+            f"free libration, may be off by {min(ratio, 1):.0%}. Another outcome would change the "
+            f"semi-major axis and the eccentricity too. {_DIRECTLY}"
+        )
+        doubts.note(ratio, Caveat("heavy-spin", text))
+
+
+def note_darwin_instability(doubts: Doubts, slow: Slow, k: Harmonic, ratio: float) -> None:
+    """Note that the orbit could not keep a lock, whose ``darwin_ratio`` is ``ratio``."""
+    text = (
+        f"at {slow[TIME]:.4g} yr the orbit cannot keep the spin in {label(k)}: 3 C spin^2 is "
+        f"{ratio:.3g} of the orbit's moment of inertia, and from 1 on a lock is unstable (the "
+        "Darwin instability). The spin is followed without the figure from there. When it leaves, "
+        "and whether the bodies then meet or part, hangs on its libration, so the semi-major axis, "
+        f"the eccentricity and the heat are not reliable, and times may be off twofold. {_DIRECTLY}"
+    )
+    doubts.note(-slow[TIME], Caveat("darwin-instability", text))
+
+
+def note_chaos(doubts: Doubts, share: float, scatter: float, is_at_the_end: bool) -> None:
+    """Note a doubt if chaos has made this ``share`` of a run's heat, or makes its last heat.
+
+    ``scatter`` is the share by which that heat varies between stretches of some hundred orbits.
+    """
+    if share > _MATTERS:
+        text = (
+            f"the spin is chaotic while it makes {share:.0%} of the heat. The orbit pays the mean "
+            f"heat that was measured on the way, which varies by {scatter:.0%} or more. So the "
+            "changes of the semi-major axis and the eccentricity are not reliable: a start that "
+            "differs in its last digits may leave the chaos at another time. Compare several starts"
+        )
+    elif is_at_the_end:
+        text = (
+            f"the spin is chaotic at the end, so the final heat is a mean over some hundred orbits "
+            f"that varies by {scatter:.0%} or more. Compare several starts"
+        )
+    else:
+        return
+    doubts.note(share, Caveat("chaotic-heat", text))
+
+
+def note_unpaid_heat(doubts: Doubts, share: float) -> None:
+    """Note a doubt if this ``share`` of the heat is free, under a user's torque with angles."""
+    if share > _MATTERS:
+        text = (
+            f"{share:.0%} of the heat comes from a free libration under a torque of [torques] that "
+            "depends on an angle. It is not known whether the orbit or that torque pays for it, "
+            "and the orbit is charged nothing. The changes of the semi-major axis and the "
+            f"eccentricity may be too small by that share. {_DIRECTLY}"
+        )
+        doubts.note(share, Caveat("unpaid-heat", text))
