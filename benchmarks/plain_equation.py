@@ -168,13 +168,17 @@ class Equation:
 
 
 @cache
-def hansen(e: float) -> dict[int, float]:
-    """A_k for each k of ``HARMONICS``, by the trapezoid rule in E, where dM = r dE."""
+def hansen(e: float, order: int = 2) -> dict[int, float]:
+    """Return the mean of cos(order f − kM) / r³ for each harmonic k. At order 2 that is A_k.
+
+    The mean is by the trapezoid rule in E, where dM = r dE.
+    """
+    harmonics = HARMONICS if order else range(1 - HARMONICS.stop, HARMONICS.stop)
     anomaly = np.linspace(0, 2 * np.pi, ANOMALIES, endpoint=False)
     f = np.arctan2(math.sqrt(1 - e * e) * np.sin(anomaly), np.cos(anomaly) - e)
-    angles = 2 * f - np.outer(HARMONICS, anomaly - e * np.sin(anomaly))
+    angles = order * f - np.outer(harmonics, anomaly - e * np.sin(anomaly))
     means = np.mean(np.cos(angles) / (1 - e * np.cos(anomaly)) ** 2, axis=1)
-    return dict(zip(HARMONICS, means.tolist(), strict=True))
+    return dict(zip(harmonics, means.tolist(), strict=True))
 
 
 @cache
