@@ -1,9 +1,14 @@
-"""Draws random models, runs ``spinorbit.evolve`` on each, and judges the result with SciPy.
+"""Draws random models, runs ``spinorbit.evolve`` on each, and judges the result independently.
 
-    python benchmarks/random_models.py [FIRST LAST] [--jobs N] [--falsify]
+    python benchmarks/random_models.py [FIRST LAST] [--only HALF] [--jobs N] [--falsify]
+    python benchmarks/random_models.py --only HALF --show SEED
 
-runs the seeds from FIRST up to, but not including, LAST. A model is a combination of ``FEATURES``.
-Each adds its keys to the model and its term to the equation of ``plain_equation.py``.
+runs the seeds from FIRST up to, but not including, LAST, or prints one seed's model and its start.
+The half "orbits" holds the final a, e and heat of orbits that evolve against the two-body problem:
+see ``orbit_draws.py`` and ``orbit_judge.py``. The half "outcomes" is in this file, and uses SciPy.
+
+A model is a combination of ``FEATURES``. Each adds its keys to the model and its term to the
+equation of ``plain_equation.py``.
 
 The phase of the resonance p:q is φ = θ − (p/q) M, taken at every q-th pericentre. It *slips* once
 it has ranged over more than one period of the resonance's potential. The outcomes claim this:
@@ -30,29 +35,39 @@ import multiprocessing
 import sys
 import tempfile
 import time
-import warnings
-import zlib
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import orbit_draws
+import orbit_judge
 import plain_equation as plain
 from numpy.random import Generator
 from plain_equation import Equation, Floats, Function, Solution
+from trials import (
+    CONFIRMED,
+    CONTRADICTED,
+    ERROR,
+    INCONCLUSIVE,
+    INERTIA_FACTOR,
+    YEAR,
+    Drawn,
+    Finding,
+    add_features,
+    log_uniform,
+    pick,
+)
+from two_body import G
 
-import spinorbit
 from spinorbit import History
 
-YEAR = 31_557_600.0  # s, the manual's default
-G = 6.67430e-11  # m³/(kg s²), the manual's default
 PRIMARY_MASS = 2e30  # kg; only its ratio to the body's matters
-INERTIA_FACTOR = 0.35  # C/(M R²); the radius sets the tide's strength, so one value will do
 TABLE_ROWS = 400  # so many that any cubic spline through them is the formula, to 1e-5
+TIME_LIMIT = 8.0  # s of the processor for an orbit that evolves, some ten times the usual
 LONGEST_RUN = 5000  # orbits that a fixed orbit is given to show its outcome
 
 # Budgets, in orbits. SciPy takes one or two milliseconds for each.
@@ -77,11 +92,7 @@ DEEP = 0.4  # of the potential's period: the widest libration that counts as dee
 HIGHEST_ORDER = 12  # the largest q tried; beyond it a free spin would match some p:q by chance
 
 NON_RESONANT = "non-resonant"
-CONFIRMED = "confirmed"
 UNDECIDED = "undecided"
-INCONCLUSIVE = "inconclusive"
-CONTRADICTED = "contradicted"
-ERROR = "error"
 AGREES = "agrees"
 DIVERGED = "diverged"
 
@@ -89,24 +100,19 @@ DIVERGED = "diverged"
 # Drawing a model
 
 
-@dataclass
-class Case:
-    """A model, as spinorbit's ``keys`` and as a plain ``equation``, and a start in it.
+@dataclass(kw_only=True)
+class Case(Drawn):
+    """A model that is also a plain ``equation``.
 
-    ``damping``, ``coupling`` and ``orbits`` are the time scales of the tide and the core, and the
-    length of the run, in orbits. ``figure`` and ``bump`` are the amplitudes of the mantle's
-    acceleration in 2θ and in 3θ, over n². ``target`` is the resonance that the start aims at.
+    ``damping`` and ``coupling`` are the time scales of the tide and the core, in orbits.
+    ``figure`` and ``bump`` are the amplitudes of the mantle's acceleration in 2θ and in 3θ, over
+    n². ``target`` is the resonance that the start aims at.
     """
 
-    seed: int
     e: float
-    period: float
     damping: float
     target: Fraction
     equation: Equation
-    keys: dict[str, dict[str, Any]] = field(default_factory=dict)
-    table: str | None = None
-    labels: list[str] = field(default_factory=list)
     changing: bool = False
     orbits: float = LONGEST_RUN
     coupling: float = 0.0
@@ -114,30 +120,11 @@ class Case:
     mass_factor: float = 1.0
     figure: float = 0.0
     bump: float = 0.0
-    theta: float = 0.0
-    spin: float = 0.0
 
     @property
     def n(self) -> float:
         """The mean motion at the start, in rad/yr."""
         return 2 * math.pi / self.period
-
-    @property
-    def years(self) -> float:
-        return self.orbits * self.period
-
-    def state(self, section: str, **keys: Any) -> None:
-        """Add keys to a section of the model."""
-        self.keys.setdefault(section, {}).update(keys)
-
-    def model(self, folder: Path) -> spinorbit.Model:
-        """The model. The table of its history, if it has one, is written into ``folder``."""
-        keys = dict(self.keys)
-        if self.table:
-            file = folder / f"orbit-{self.seed}.csv"
-            file.write_text(self.table)
-            keys["history"] = keys["history"] | {"file": str(file)}
-        return spinorbit.load_model({"format": 2, "name": f"seed {self.seed}", **keys})
 
     def follow(self, run: History) -> None:
         """Take e(t) and n(t) from a run whose orbit evolves."""
@@ -166,15 +153,6 @@ def _between(values: list[float], step: float, time: float) -> float:
     """By a straight line through two of the evenly spaced ``values``."""
     i = min(max(int(time / step), 0), len(values) - 2)
     return values[i] + (values[i + 1] - values[i]) * min(time / step - i, 2)
-
-
-def log_uniform(random: Generator, low: float, high: float) -> float:
-    return math.exp(random.uniform(math.log(low), math.log(high)))
-
-
-def pick(random: Generator, odds: dict[str, float]) -> str:
-    """One of the names, each as often as its odds say."""
-    return str(random.choice(list(odds), p=np.array([*odds.values()]) / sum(odds.values())))
 
 
 def masses(random: Generator, case: Case) -> None:
@@ -309,8 +287,40 @@ def _with_memory(case: Case, slope: float, rigidity_ratio: float, strength: floa
     case.labels.append("memory")
 
 
+def stiff_body(random: Generator, case: Case) -> None:
+    """Under a changing n, draw a Maxwell body so stiff that its first bulge outlasts the run.
+
+    The start is exactly at a resonance, where that bulge hangs on the last digits of the spin.
+    """
+    n_changes = case.equation.mean_motion(case.years / 2) != case.equation.mean_motion(0)
+    is_weak = 0 < case.figure < 3e-3  # a stronger figure would hide the bulge
+    if not (n_changes and is_weak and case.target in (1, 1.5)) or random.random() < 0.4:
+        return
+    rigidity_ratio, bulge = log_uniform(random, 0.5, 10), log_uniform(random, 5e-3, 0.02)
+    maxwell_time = case.years * log_uniform(random, 1e4, 1e7)
+    weight = 1.5 * rigidity_ratio / (1 + rigidity_ratio)
+    strength = bulge / weight * case.n**2 * case.equation.mantle_fraction
+    case.state("tide", law="maxwell", maxwell_time=f"{maxwell_time} yr")
+    case.labels.append("stiff")
+    _with_memory(case, 0.0, rigidity_ratio, strength)
+    _state_size(case, strength, rigidity_ratio)
+    case.figure += bulge * plain.hansen(case.e)[int(2 * case.target)]
+    steady = case.equation.starts.pop()
+
+    def first_bulge(state: Floats, e: float, n: float) -> None:
+        """Fill in the bulge of the case's own start, which a restart from a sample still has."""
+        motion = state[: plain.TIME].copy()
+        state[: plain.TIME] = case.theta, case.spin * case.n
+        steady(state, case.e, case.n)
+        state[: plain.TIME] = motion
+
+    case.equation.starts.append(first_bulge)
+
+
 def tide(random: Generator, case: Case) -> None:
     """A tidal law, and the radius at which it moves the spin by about 1/2 in a damping time."""
+    if "tide" in case.keys:
+        return
     odds = {"constant-time-lag": 4, "maxwell": 1.5, "andrade": 1, "burgers": 1, "constant-q": 1.5}
     law = pick(random, odds | {"none": 1})
     case.state("tide", law=law)
@@ -323,7 +333,7 @@ def tide(random: Generator, case: Case) -> None:
         quality = _lag(random, case, law, kink)
     else:
         quality, rigidity_ratio = _rheology(random, case, law, kink)
-    n, mass = case.n, case.body_mass
+    n = case.n
     sums = [plain.tidal_sum(quality, case.e, n, spin * n) for spin in np.linspace(0.3, 2.3, 41)]
     acceleration = 0.5 * n / (case.damping * case.period) * case.equation.mantle_fraction
     strength = acceleration / float(np.mean(np.abs(sums)))
@@ -333,7 +343,12 @@ def tide(random: Generator, case: Case) -> None:
         case.equation.torques.append(plain.linear_tidal_torque(quality(1.0), strength, n))
     else:
         case.equation.torques.append(plain.tidal_torque(quality, strength, n))
+    _state_size(case, strength, rigidity_ratio)
 
+
+def _state_size(case: Case, strength: float, rigidity_ratio: float) -> None:
+    """State the radius that gives the tide's ``strength`` T, and the rigidity of a rheology."""
+    n, mass = case.n, case.body_mass
     # In SI units, solve T = (3/2) G M★² R⁵ / (C a⁶) for R, and the rigidity ratio for μ.
     axis = (G * (PRIMARY_MASS + mass) * (YEAR / n) ** 2) ** (1 / 3)
     cube = strength / YEAR**2 * INERTIA_FACTOR * mass * axis**6 / (1.5 * G * PRIMARY_MASS**2)
@@ -431,22 +446,30 @@ def start(random: Generator, case: Case) -> None:
     case.labels.append(f"{kind}-{name_of(ratio)}")
 
 
+def exact_start(random: Generator, case: Case) -> None:
+    """Move some starts to exactly the target resonance, as a user would type it."""
+    if "stiff" in case.labels or random.random() > 0.85:
+        case.theta, case.spin = random.uniform(-0.2, 0.2), float(case.target)
+        case.labels[-1] = f"exactly-{name_of(case.target)}"
+
+
 # A feature may read what those before it have set.
 FEATURES: list[Callable[[Generator, Case], None]] = [
     masses,
     history,
     core,
     figure,
+    stiff_body,
     tide,
     user_torque,
     atmosphere,
     response,
     start,
+    exact_start,
 ]
 
 
 def draw(seed: int) -> Case:
-    """The case of a seed. Each feature has its own random numbers, so a new one moves no others."""
     random = np.random.default_rng(seed)
     odds = {"1": 4, "3/2": 3, "2": 1, "1/2": 0.5, "5/4": 1.2, "4/3": 0.4, "7/4": 0.4}
     target, e = Fraction(pick(random, odds)), random.uniform(0.02, 0.35)
@@ -456,10 +479,9 @@ def draw(seed: int) -> Case:
         e = math.sqrt((target - 1) / 6) * random.uniform(0.97, 1.02)
     period, damping = log_uniform(random, 0.02, 3), log_uniform(random, 30, 1000)
     equation = Equation(lambda t: e, lambda t: 2 * math.pi / period)
-    case = Case(seed, e, period, damping, target, equation)
+    case = Case(seed=seed, e=e, period=period, damping=damping, target=target, equation=equation)
     case.state("orbit", eccentricity=e, period=f"{period} yr")
-    for feature in FEATURES:
-        feature(np.random.default_rng([seed, zlib.crc32(feature.__name__.encode())]), case)
+    add_features(case, FEATURES)
     return case
 
 
@@ -534,12 +556,6 @@ def separatrix_crossings(case: Case, solution: Solution) -> list[int]:
 
 
 # Judging the outcome
-
-
-@dataclass(frozen=True)
-class Finding:
-    verdict: str
-    why: str = ""
 
 
 def _continued(case: Case, run: History, is_clear: Callable[[Solution], bool]) -> Solution:
@@ -846,13 +862,6 @@ class Trial:
         ).rstrip()
 
 
-def run_of(case: Case) -> History:
-    """spinorbit's history. So strong a tide draws warnings, but the equation is the same."""
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.simplefilter("ignore", spinorbit.ValidityWarning)
-        return spinorbit.evolve(case.model(Path(folder)), case.theta, case.spin, case.years)
-
-
 def falsified(run: History) -> History:
     """The run with the opposite claim: no resonance for a resonance, and else the nearest one."""
     if run.outcome == UNDECIDED:
@@ -866,7 +875,8 @@ def trial(seed: int, tamper: Callable[[History], History] | None = None) -> Tria
     case, began = draw(seed), time.perf_counter()
     labels = tuple(case.labels)
     try:
-        run = run_of(case)
+        with tempfile.TemporaryDirectory() as folder:
+            run = case.run(Path(folder))
     except Exception as error:
         why = f"{type(error).__name__}: {error}"
         return Trial(seed, labels, "-", ERROR, "-", why, time.perf_counter() - began, 0.0)
@@ -899,14 +909,35 @@ def main() -> int:
     parser.add_argument("last", type=int, nargs="?", default=200, help="one past the last seed")
     parser.add_argument("--jobs", type=int, default=1, help="the number of processes")
     parser.add_argument("--falsify", action="store_true", help="swap each claim, to test the judge")
+    parser.add_argument("--only", choices=("outcomes", "orbits"), help="run one half")
+    parser.add_argument("--show", type=int, metavar="SEED", help="print a model, and its start")
+    parser.add_argument(
+        "--limit", type=float, default=TIME_LIMIT, help="spinorbit's seconds for each of the orbits"
+    )
     options = parser.parse_args()
-    seeds = range(options.first, options.last)
-    work = partial(trial, tamper=falsified if options.falsify else None)
-    if options.jobs > 1:
-        with multiprocessing.get_context("spawn").Pool(options.jobs) as pool:
-            verdicts = report(pool.imap(work, seeds))
-    else:
-        verdicts = report(map(work, seeds))
+    if options.show is not None:
+        if not options.only:
+            parser.error("--show needs --only, since each half draws its own models")
+        case = (draw if options.only == "outcomes" else orbit_draws.draw)(options.show)
+        print(case.as_toml(Path.cwd()), end="")
+        return 0
+    halves = {
+        "outcomes": (trial, falsified, report),
+        "orbits": (
+            partial(orbit_judge.trial, limit=options.limit),
+            orbit_judge.falsified,
+            orbit_judge.report,
+        ),
+    }
+    seeds, verdicts = range(options.first, options.last), Counter[str]()
+    for half in [options.only] if options.only else halves:
+        one_trial, tamper, summarise = halves[half]
+        work = partial(one_trial, tamper=tamper if options.falsify else None)
+        if options.jobs > 1:
+            with multiprocessing.get_context("spawn").Pool(options.jobs) as pool:
+                verdicts += summarise(pool.imap(work, seeds))
+        else:
+            verdicts += summarise(map(work, seeds))
     return int(verdicts[CONFIRMED if options.falsify else CONTRADICTED] + verdicts[ERROR] > 0)
 
 
