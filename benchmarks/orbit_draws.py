@@ -21,7 +21,7 @@ LOVE_NUMBER = 0.5  # of a constant time lag, where only its product with the lag
 ROCHE = 2.44  # the fluid limit, in radii for equal masses, at which a history would stop
 MOST_QUALITY = 0.3  # K(n). No real tide lags by more, and a Maxwell body cannot pass 3/4
 MOST_CHANGE = 1.5  # e-foldings of e in a run, so that some of it is left to compare
-LONGEST_RUN = 5000  # orbits, which cost spinorbit a second or two, and heyoka a third of one
+LONGEST_RUN = 5000  # orbits, which heyoka follows in a third of a second
 
 
 @dataclass(kw_only=True)
@@ -214,7 +214,8 @@ def start(random: Generator, case: OrbitCase) -> None:
     can_hold_more = case.e > 0.08 and case.kind in ("round", "weak", "moderate")
     resonance = float(pick(random, {"1": 2, "1.5": 2, "2": 1})) if can_hold_more else 1.0
     if kind == "exact":
-        case.theta, case.spin = random.uniform(-0.6, 0.6) * int(random.integers(2)), resonance
+        offset = random.uniform(-0.6, 0.6)
+        case.theta, case.spin = offset if random.integers(2) else 0.0, resonance
     elif kind == "librating":
         width = case.libration_frequency(resonance, case.e)
         case.theta = random.uniform(-0.5, 0.5)

@@ -67,7 +67,7 @@ from spinorbit import History
 
 PRIMARY_MASS = 2e30  # kg; only its ratio to the body's matters
 TABLE_ROWS = 400  # so many that any cubic spline through them is the formula, to 1e-5
-TIME_LIMIT = 8.0  # s of the processor for an orbit that evolves, some ten times the usual
+TIME_LIMIT = 12.0  # s of the processor for an orbit that evolves, about four times the usual
 LONGEST_RUN = 5000  # orbits that a fixed orbit is given to show its outcome
 
 # Budgets, in orbits. SciPy takes one or two milliseconds for each.

@@ -225,7 +225,7 @@ def derivatives(variables: Sequence[Number], numbers: Sequence[Number], library:
 
 @cache
 def _compiled(variable_count: int, number_count: int) -> Any:
-    """Compile the equations for one count of relaxations. heyoka also keeps them on the disk."""
+    """Compile the equations for one count of relaxations. That takes a few seconds."""
     import heyoka
 
     variables = heyoka.make_vars(*(f"x{i}" for i in range(variable_count)))
