@@ -9,6 +9,9 @@ class Doubts:
     def __init__(self) -> None:
         self._worst: dict[tuple[str, str], tuple[float, Caveat]] = {}
 
+    def __contains__(self, code: str) -> bool:
+        return any(key[0] == code for key in self._worst)
+
     def note(self, size: float, caveat: Caveat, subject: str = "") -> None:
         """Keep a warning, unless one with the same code and subject has a larger ``size``."""
         key = caveat.code, subject

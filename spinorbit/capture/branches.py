@@ -19,7 +19,7 @@ from ..dynamics.equation import TWO_PI, equation_of
 from ..evolution.batch import NON_RESONANT
 from ..evolution.responding.course import Course, Leg
 from ..evolution.responding.tiles import Tile
-from ..evolution.responding.validity import note_darwin_instability, note_heavy_spin
+from ..evolution.responding.validity import note_darwin_instability, note_heavy_spin, note_lock
 from ..heat.response import LAG, PRIMARY_SPIN, SPIN, TIME, TURNS, Slow
 from ..resonance import Harmonic, spin_of
 from .ensemble import (
@@ -96,7 +96,7 @@ def _merging_times(course: Course, start: Slow) -> Iterator[float]:
     """From that in which the fastest start drifts to the next resonance."""
     response, step = course.response, course.years / _LAST_MERGES
     turn = TWO_PI / response.mean_motion
-    time = max(0.5 / (course.drift_near(start) * response.mean_motion), turn)
+    time = max(0.5 / (response.drift_near(start) * response.mean_motion), turn)
     while time < step:
         yield time
         time *= 2
@@ -169,6 +169,8 @@ class _Tree:
         state["motion"] = window.pieces["powers"][0, 1, 0]
         tables.follow(window, states, window.end, (-reach, reach), is_a_history=False)
         self._record(state, leg, weight)
+        if weight > MATTERS and k is not None:
+            note_lock(self.doubts, course.response, leg.at(state["clock"]), k)
         if weight > MATTERS and (k is not None or state["stopped"] != kernels.core.GOING):
             spin = spin_of(k) if k is not None else float(tables.spins[int(state["met"])])
             note_heavy_spin(self.doubts, course.response, slow, spin)

@@ -157,9 +157,16 @@ class Examination:
             return None
         # An offset in the spin turns into one in theta until a libration or the tide ends it.
         memory = point.span / min(max(math.sqrt(point.stiffness), -point.pair_log_det), 1)
-        amplitude = abs(math.remainder(theta - point.theta, self.equation.theta_period))
-        amplitude += memory * abs(spin - point.spin)
-        return (point, amplitude) if amplitude * point.period < LINEAR else None
+        x, y = math.remainder(theta - point.theta, self.equation.theta_period), spin - point.spin
+        if (amplitude := abs(x) + memory * abs(y)) * point.period >= LINEAR:
+            return None
+        if point.pair[0].imag and len(point.shift) == 2:
+            # This offset in theta alone lies on the same invariant ellipse, and has the same heat.
+            (a, b), (c, d) = point.shift.tolist()
+            amplitude = math.sqrt(max(x * x - ((a - d) * x * y + b * y * y) / c, 0))
+        elif point.pair[0].imag:
+            amplitude = math.hypot(x, memory * y)
+        return point, amplitude
 
     def creeping_toward(self, k: Harmonic) -> tuple[FixedPoint, float] | None:
         """The same for an overdamped resonance in which the trial run is held, with the signed

@@ -73,7 +73,9 @@ def measured_by_trial(
         steps *= 2
     if steps * _FEWEST_ORBITS > 4 * _MOST_SAMPLES:  # So fast a spin is uniform to 1e-6.
         return Motion(slow[SPIN], None, response.uniform_heat(slow))
-    most = max(_MOST_SAMPLES // steps, _FEWEST_ORBITS)
+    # The means of a run that outlasts the damping could not be extrapolated back to its start.
+    most = int(min(_MOST_SAMPLES // steps, 1 / (TWO_PI * response.damping_near(slow))))
+    most = max(most, _FEWEST_ORBITS)
     motion = motion_of(response, slow, sample(min(orbits, most), steps), lock)
     if motion.scatter and _FEWEST_ORBITS < orbits < most:
         return motion_of(response, slow, sample(min(4 * orbits, most), steps), lock)
@@ -216,9 +218,8 @@ class PresentMotion:
         parameter = min(float((energy * wells.order / (2 * wells.force))[0]), 1 - 1e-9)
         quarter = float(ellipk(parameter))
         shape = ellipj(4 * quarter * np.arange(_POINTS) / _POINTS, parameter)[1]
-        return np.asarray(math.sqrt(2 * energy[0]) * shape), float(wells.frequency[0]) * math.pi / (
-            2 * quarter
-        )
+        frequency = float(wells.frequency[0]) * math.pi / (2 * quarter)
+        return np.asarray(math.sqrt(2 * energy[0]) * shape), frequency
 
     def _of_a_libration(self, swing: Floats, frequency: float) -> tuple[float, float] | None:
         """Return the heat and the friction, from the spin's offsets over one period."""

@@ -96,7 +96,7 @@ def at_the_bottom(dynamics: Dynamics, k: Harmonic) -> FixedPoint | None:
 
 def lock_of(response: Response, slow: Sequence[float], means: Means, grip: float) -> Lock:
     """On an attractor with these ``means``, where the primary's torque balances the user's."""
-    spin, e_squared, ratio = slow[0], slow[E_SQUARED], math.exp(slow[LOG_N])
+    spin, e_squared, ratio = slow[0], max(slow[E_SQUARED], 0.0), math.exp(slow[LOG_N])
     torque, _, heat = response.body.tide.at(spin, e_squared, response.mean_motion * ratio)
     needed = -response.external(spin, e_squared, ratio) - torque
     static = -means.external - torque - grip * needed

@@ -37,6 +37,7 @@ Slow = list[float]
 # Of 3 C spin^2 over the orbit's moment of inertia. At 1 a lock is unstable, by Darwin's criterion,
 # and its rates are infinite. They have grown twentyfold here.
 MOST_INERTIA = 0.95
+OFF_RESONANCE = 0.13  # In units of n. It moves a spin clear of every multiple of 1/2 and 1/4.
 # A solver may try a state far past the end of a run, and these keep its rates finite.
 _FARTHEST_LOG_N = 40.0
 _HIGHEST_E_SQUARED = BANDS[-1] ** 2
@@ -142,10 +143,28 @@ class Response:
         rates[LAG] *= pull > 0
         return [*rates, 1 / n, spin / TWO_PI]
 
+    def drift_near(self, slow: Sequence[float]) -> float:
+        """Return a free spin's typical rate near this one, which may be on a kink. Never 0."""
+        beside = ([slow[SPIN] + side * OFF_RESONANCE, *slow[LAG:]] for side in (-1, 1))
+        return max(abs(self.rates(each)[SPIN]) for each in beside) + 1e-100
+
+    def damping_near(self, slow: Sequence[float]) -> float:
+        """Return about how fast the tide and the core damp a fast libration's energy, over n."""
+        below, above = (
+            self.body.tide.at(slow[SPIN] + side * OFF_RESONANCE, *self._orbit_for_a_tide(slow))[0]
+            for side in (-1, 1)
+        )
+        friction = self.couplings[0] / self.elements(slow)[1]
+        return abs(below - above) / (2 * OFF_RESONANCE * self.mantle) + friction + 1e-100
+
+    def _orbit_for_a_tide(self, slow: Sequence[float]) -> tuple[float, float]:
+        """Return e^2, and n in rad/yr."""
+        e_squared, ratio = _orbit_of(slow)
+        return e_squared, self.mean_motion * ratio
+
     def uniform_heat(self, slow: Sequence[float]) -> float:
         """Return the heat of the body's tide in uniform rotation, over C n^3."""
-        e_squared, ratio = _orbit_of(slow)
-        return self.body.tide.at(slow[SPIN], e_squared, self.mean_motion * ratio)[2]
+        return self.body.tide.at(slow[SPIN], *self._orbit_for_a_tide(slow))[2]
 
     def power(self, slow: Sequence[float]) -> float:
         """Return the unit of the body's heats, C n^3, in W."""

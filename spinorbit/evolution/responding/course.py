@@ -30,6 +30,7 @@ from ...heat.response import (
     LAG,
     LOG_N,
     MOST_INERTIA,
+    OFF_RESONANCE,
     PRIMARY_SPIN,
     SPIN,
     TIME,
@@ -45,7 +46,7 @@ from .energy_budget import Load
 from .limits import boundaries
 from .path import Limit, Path, follow, soon_before
 from .tiles import TRIAL_SPINS, Tile, Tiles
-from .validity import note_lock, note_path
+from .validity import note_path
 
 END = "the end"  # the cause of a path that has lasted as long as it was to
 
@@ -56,7 +57,6 @@ _MISFIT = 1e-3  # of a cubic, as a share of the change in its leg,
 _LEAST_MISFIT = 1e-7  # and of the element itself
 _NODES = 0, 0.25, 0.75, 1  # Chebyshev's, with both ends
 _STEPS = 128  # at least, in a whole run: enough to draw it
-_BESIDE = 0.13  # from a spin on a resonance, to one that is near none
 _AT_REST = 0.01  # of the typical drift: a free spin with less has come to a zero of the torque
 _CLOSING = 30  # Newton steps that bring a spin to its lock. A few do, unless the lock is unstable.
 # Of the limit of a stable lock. A lock is left a little before that limit, where a leg ends, and
@@ -124,21 +124,16 @@ class Course:
         visited = [x for path in paths for x in (*path.states[:-1], path.at(path.orbits))]
         return Tiles(self.response, self.years, visited)
 
-    def drift_near(self, slow: Slow) -> float:
-        """A free spin's typical rate about here, though this one be on a kink. It is never 0."""
-        beside = ([slow[SPIN] + side * _BESIDE, *slow[LAG:]] for side in (-1, 1))
-        return max(abs(self.response.rates(each)[SPIN]) for each in beside) + 1e-100
-
     def rests_on_its_bulge(self, slow: Slow) -> bool:
         """Return whether a tide's memory holds a free spin at a zero of the torque."""
         if not self.memory:
             return False
-        return abs(self.response.rates(slow)[SPIN]) <= _AT_REST * self.drift_near(slow)
+        return abs(self.response.rates(slow)[SPIN]) <= _AT_REST * self.response.drift_near(slow)
 
     def tile_for_the_map(self, slow: Slow) -> Tile:
         """As wide as the orbit's change while a free spin drifts by 1."""
-        rates = self.response.rates([slow[SPIN] + _BESIDE, *slow[LAG:]])
-        e, span = self.response.elements(slow)[0], 1 / self.drift_near(slow)
+        rates = self.response.rates([slow[SPIN] + OFF_RESONANCE, *slow[LAG:]])
+        e, span = self.response.elements(slow)[0], 1 / self.response.drift_near(slow)
         of_e = abs(rates[E_SQUARED]) / (2 * (e + _NO_E) * (1 - e))
         return self.tiles.around(slow, (span * of_e, span * abs(rates[LOG_N])))
 
@@ -153,7 +148,8 @@ class Course:
         fades = k not in (None, 2) and self.response.figure
         hold = min(4 * max(slow[E_SQUARED], 0) / (start[E_SQUARED] + _NO_E**2), 1) if fades else 1
         if load:
-            measured = load.lock(self.response.uniform_heat(slow))
+            share_of_e = math.sqrt(max(slow[E_SQUARED], 0) / max(start[E_SQUARED], 1e-200))
+            measured = load.lock(self.response.uniform_heat(slow), share_of_e)
             return measured._replace(hold=hold * measured.hold)
         return FREE if k is None else self._locks.at(k, slow, hold)
 
@@ -242,8 +238,6 @@ class Course:
         """Note where the equations may not hold along a leg, up to this orbit of its run."""
         response, states = self.response, leg.states_until(clock)
         note_path(doubts, response, states, lambda x: response.rates(x, leg.lock(x)), is_the_end)
-        if leg.k is not None:
-            note_lock(doubts, response, states[-1], leg.k)
 
     # A leg as a window
 

@@ -29,6 +29,8 @@ from .path import Path
 _LOST_SHARE, _LOST_SHARE_WITH_MEMORY = 0.8, 0.35
 _CHANGE_OF_PAID_HEAT = 0.1  # Of the heat, in a leg. The trapezoid rule then errs by about 0.1%.
 _CHANGE_OF_FREE_HEAT = 0.7  # Of its logarithm, in a leg. Its decay is nearly exponential.
+_MOST_SCALE = 2  # Of the forced heat within a leg, in which e^2 grows by at most 1.6 times.
+_SAME_SPIN = 0.01  # In units of n. A mean spin that moves farther in a leg is in a transient.
 _NEGLIGIBLE = 3e-3  # Of the heat. The course of a smaller free part need not be resolved.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
@@ -39,18 +41,23 @@ class Load(NamedTuple):
     start: Motion
     sustained: float = 0.0
 
-    def lock(self, uniform_heat: float) -> Lock:
-        """Return what the motion adds to the rates, where uniform rotation has this heat."""
-        forced = _scaled(self.start, uniform_heat)
-        return forced._replace(heat=forced.heat + self.sustained)
+    def lock(self, uniform_heat: float, share_of_e: float) -> Lock:
+        """Return what the motion adds to the rates, where uniform rotation has this heat.
 
+        ``share_of_e`` is the eccentricity over that at the start. A circular orbit sustains
+        nothing.
+        """
+        forced = self.forced(uniform_heat)
+        if not share_of_e:
+            return Lock(*forced[:3])
+        return forced._replace(heat=forced.heat + self.sustained * min(2 * share_of_e, 1))
 
-def _scaled(motion: Motion, uniform_heat: float) -> Lock:
-    """Return the forced part, with its powers in proportion to the heat of uniform rotation."""
-    forced = motion.forced
-    scale = uniform_heat / motion.uniform_heat if motion.uniform_heat > 0 else 1.0
-    powers = (scale * power for power in (forced.heat, forced.friction, forced.work))
-    return Lock(forced.hold, forced.grip, forced.static, *powers)
+    def forced(self, uniform_heat: float) -> Lock:
+        """Return the forced part, whose powers keep in proportion to uniform rotation's heat."""
+        forced, first = self.start.forced, self.start.uniform_heat
+        scale = min(uniform_heat / first, _MOST_SCALE) if first > 0 else 1.0
+        powers = (scale * power for power in (forced.heat, forced.friction, forced.work))
+        return Lock(forced.hold, forced.grip, forced.static, *powers)
 
 
 def _decaying(start: float, end: float, share: float) -> float:
@@ -70,6 +77,17 @@ class MeasuredLeg:
     load: Load
     end: Motion
 
+    @property
+    def is_calm(self) -> bool:
+        """Whether the motion is regular and of one kind at both ends, so that it is well known."""
+        start, end = self.load.start, self.end
+        is_regular = not (start.scatter or end.scatter)
+        return (
+            is_regular
+            and start.harmonic == end.harmonic
+            and abs(start.spin - end.spin) < _SAME_SPIN
+        )
+
     def additions(self, share: float, slow: Sequence[float]) -> Lock:
         """Return all that the motion adds to uniform rotation, at this share of the leg."""
         forced, free = self._parts(share, self.response.uniform_heat(slow))
@@ -80,7 +98,7 @@ class MeasuredLeg:
         totals, signs = np.zeros(3), np.array([1, 1, -1])
         for share, weight in zip((_NODES + 1) / 2, _WEIGHTS / 2, strict=True):
             uniform = self.response.uniform_heat(self.path.at(share * self.orbits))
-            (forced, free), assumed = self._parts(share, uniform), _scaled(self.load.start, uniform)
+            (forced, free), assumed = self._parts(share, uniform), self.load.forced(uniform)
             losses = (forced - assumed[3:]) @ signs, free @ signs, uniform + forced[0] + free[0]
             totals += weight * np.array(losses)
         forced_loss, free_loss, heat = (TWO_PI * self.orbits * totals).tolist()
@@ -104,30 +122,39 @@ class MeasuredLeg:
     def _parts(self, share: float, uniform: float) -> tuple[np.ndarray, np.ndarray]:
         """Return the heat, the friction and the work of the forced part, and of the free part."""
         start, end = self.load.start, self.end
-        first, last = (np.array(_scaled(motion, uniform)[3:]) for motion in (start, end))
-        # The mean spin at the end differs from the predicted one, which counts as free motion.
         predicted = self.response.uniform_heat(self.path.at(self.orbits))
-        free_heat = end.heat - predicted - _scaled(end, predicted).heat
+        missed = np.subtract(end.forced[3:], self.load.forced(predicted)[3:])
+        # The mean spin at the end differs from the predicted one, which counts as free motion.
+        free_heat = end.heat - predicted - end.forced.heat
         pairs = (
             (start.free_heat, free_heat),
             (start.free_friction, end.free_friction),
             (start.free_work, end.free_work),
         )
-        return first + share * (last - first), np.array([_decaying(*x, share) for x in pairs])
+        forced = self.load.forced(uniform)[3:] + share * missed
+        return forced, np.array([_decaying(*x, share) for x in pairs])
 
 
 class EnergyBudget:
-    """The free heat of a history that the orbit has not paid for, and the energy that was lost."""
+    """The free heat of a history that the orbit has not paid for, and the energy that was lost.
+
+    Legs are added up until they show clearly who pays. Calm legs and others are never added
+    together, or the large errors of a transient would hide a weak heat that is sustained after it.
+    """
 
     def __init__(self, response: Response) -> None:
         self._lost_share = _LOST_SHARE_WITH_MEMORY if response.model._memory else _LOST_SHARE
-        self._unpaid = self._lost = self._error = 0.0
-        self._is_sustained = False
+        self._well_depth = response.mantle * response.figure
+        self._is_calm = self.is_sustained = False
+        self._begin()
+
+    def _begin(self) -> None:
+        self._free = self._prepaid = self._lost = self._error = 0.0
 
     def load(self, motion: Motion) -> Load:
         """Return what a leg that starts from this motion assumes."""
         loss = motion.free_heat + motion.free_friction - motion.free_work
-        return Load(motion, self._is_sustained * loss)
+        return Load(motion, self.is_sustained * loss)
 
     def settle(self, leg: MeasuredLeg, free_loss: float, exchanged: float) -> float:
         """Return the energy that the orbit still owes for a leg's ``free_loss``.
@@ -136,23 +163,25 @@ class EnergyBudget:
         they are corrected at the leg's end.
         """
         start, end = leg.load.start, leg.end
-        prepaid = TWO_PI * leg.orbits * leg.load.sustained
         if math.isnan(start.energy + end.energy):
-            self._unpaid = self._lost = self._error = 0.0
-            self._is_sustained = False
+            self.is_sustained = False
+            self._begin()
             return 0.0
-        self._unpaid += free_loss
+        if leg.is_calm != self._is_calm:
+            self._is_calm = leg.is_calm
+            self._begin()
+        self._free += free_loss
+        self._prepaid += TWO_PI * leg.orbits * leg.load.sustained
         self._lost += start.energy - end.energy + exchanged
         self._error = self._error or start.energy_error
-        error = self._error + end.energy_error
-        # A doubt that the error leaves open keeps the case as it was.
-        margin = self._lost_share * self._unpaid - self._lost
-        if self._unpaid <= 0 or margin <= (-error if self._is_sustained else error):
-            self._unpaid, self._is_sustained = self._unpaid - prepaid, False
+        error = self._error + end.energy_error + (0 if leg.is_calm else self._well_depth)
+        margin = self._lost_share * self._free - self._lost
+        if abs(margin) <= error:
             return 0.0
-        owed, self._is_sustained = self._unpaid - self._lost, True
-        self._unpaid = self._lost = self._error = 0.0
-        return owed - prepaid
+        self.is_sustained = margin > 0 and self._free > 0
+        owed = self.is_sustained * (self._free - self._lost) - self._prepaid
+        self._begin()
+        return owed
 
 
 def spin_energy(response: Response, slow: Sequence[float]) -> float:

@@ -32,7 +32,14 @@ from .course import Course, Leg
 from .energy_budget import EnergyBudget, MeasuredLeg, spin_energy
 from .samples import Observer, Sample, Sampler
 from .tiles import Tile
-from .validity import note_chaos, note_darwin_instability, note_heavy_spin, note_unpaid_heat
+from .validity import (
+    note_chaos,
+    note_darwin_instability,
+    note_heavy_spin,
+    note_lock,
+    note_unpaid_heat,
+    note_wide_libration,
+)
 
 _CHANGE_OF_SPIN = 0.05  # the most in a leg, as a share of the spin or of 1: enough to draw it
 _ASTRAY = 0.02  # of a mean spin from the prediction, at which a leg ends
@@ -186,7 +193,7 @@ class _History:
 
     def _first_length(self, slow: Slow) -> float:
         """The orbits in which the typical drift would take a spin astray."""
-        return max(_ASTRAY / (TWO_PI * self._course.drift_near(slow)), _FEWEST_ORBITS)
+        return max(_ASTRAY / (TWO_PI * self._response.drift_near(slow)), _FEWEST_ORBITS)
 
     def _next_length(self, last: _Passage, longest: float, slow: Slow) -> float:
         """Return the most orbits of the leg after ``last``, which could have ``longest``."""
@@ -275,7 +282,9 @@ class _History:
         response, (start, _), end = self._response, measured.load, measured.end
         owed, free_loss, heat = measured.energies()
         self._heat += heat
-        self._chaotic_heat += heat * (bool(start.scatter) + bool(end.scatter)) / 2
+        # Where the tide is too strong to tell chaos from decay, a lasting transient shows chaos.
+        is_restless = self._budget.is_sustained and not measured.is_calm
+        self._chaotic_heat += heat * max((bool(start.scatter) + bool(end.scatter)) / 2, is_restless)
         self._scatter = max(self._scatter, start.scatter, end.scatter)
         slow, core = measured.path.at(measured.orbits), float(self._state["core"])
         user = response.user_near(response.elements(slow)[0] ** 2)
@@ -315,6 +324,13 @@ class _History:
         leg, state, is_the_end = passage.leg, self._state, not self._batch.open[0]
         self._course.note_doubts(self.doubts, leg, float(state["clock"]), is_the_end)
         slow, tables = leg.at(state["clock"]), passage.tile.tables
+        if leg.k is not None and self._record["events"]:
+            note_lock(self.doubts, self._response, slow, leg.k)
+        if leg.load:
+            extra = leg.lock(leg.path.states[0])
+            note_wide_libration(
+                self.doubts, self._response, leg.path.states[0], extra.heat + extra.friction
+            )
         first, (before, after) = self._record["start"][1], (leg.path.states[0][SPIN], slow[SPIN])
         # The resonances that this leg has come to from outside, and any that it has left.
         met = (min(before, after) - tables.reaches < tables.spins) & (

@@ -19,6 +19,8 @@ _FASTEST = 1e-3  # The change of e^2 or log n in an orbit, as for a prescribed h
 # Of 3 C spin^2 over the orbit's moment of inertia. A libration's frequency is then off by 5%.
 HEAVY_SPIN = 0.1
 _TURNING = 0.3  # The pericentre's turning of the resonant angle, over the libration's frequency.
+# Of the eccentricity's energy. Against the two-body problem, e errs by under 1% at a share of 0.1.
+_WIDE_LIBRATION = 0.25
 _MATTERS = 0.03  # Of the heat. A part that is in doubt is not worth a warning below this.
 _MOST_STATES = 16  # Of a leg, at which the pace of the orbit is checked.
 
@@ -66,8 +68,26 @@ def note_lock(doubts: Doubts, response: Response, slow: Slow, k: Harmonic) -> No
         doubts.note(-slow[TIME], Caveat("turning-pericentre", text))
 
 
+def note_wide_libration(doubts: Doubts, response: Response, slow: Slow, loss: float) -> None:
+    """Note a doubt if the libration that the orbit drives has an energy like the eccentricity's.
+
+    ``loss`` is the power that the orbit gives to that libration, over C n^3.
+    """
+    energy = response.inertia_at(slow) * loss / response.damping_near(slow)
+    if slow[E_SQUARED] > 0 and (share := 2 * energy / slow[E_SQUARED]) > _WIDE_LIBRATION:
+        text = (
+            f"at {slow[TIME]:.4g} yr the libration that the orbit drives holds {min(share, 1):.0%} "
+            "or more of the eccentricity's energy, so it acts back on the orbit and turns the "
+            "pericentre, which is left out. The heat, and the changes of the eccentricity and the "
+            f"semi-major axis, may be off by that share. {_DIRECTLY}"
+        )
+        doubts.note(min(share, 1), Caveat("libration-moves-orbit", text))
+
+
 def note_heavy_spin(doubts: Doubts, response: Response, slow: Slow, spin: float) -> None:
     """Note a doubt if the resonance at this ``spin``, which the run meets, would move the orbit."""
+    if "darwin-instability" in doubts:
+        return
     if response.figure and (ratio := response.darwin_ratio(slow, spin)) > HEAVY_SPIN:
         text = (
             f"at spin {spin:.4g} the body holds so much of the angular momentum that a libration "
@@ -99,9 +119,10 @@ def note_chaos(doubts: Doubts, share: float, scatter: float, is_at_the_end: bool
     if share > _MATTERS:
         text = (
             f"the spin is chaotic while it makes {share:.0%} of the heat. The orbit pays the mean "
-            f"heat that was measured on the way, which varies by {scatter:.0%} or more. So the "
-            "changes of the semi-major axis and the eccentricity are not reliable: a start that "
-            "differs in its last digits may leave the chaos at another time. Compare several starts"
+            f"heat that was measured on the way, which varies by {max(scatter, 0.1):.0%} or more. "
+            "So the changes of the semi-major axis and the eccentricity are not reliable: a start "
+            "that differs in its last digits may leave the chaos at another time. Compare several "
+            "starts"
         )
     elif is_at_the_end:
         text = (
