@@ -21,7 +21,7 @@ from ..dynamics.routes import TOLERANCE
 from ..dynamics.system import Dynamics, with_memory
 from ..resonance import Harmonic, spin_of
 from .newton import RESOLVED, FixedPoint, at_zero_if_near, refine
-from .search import Guess, ReturnCurve, across_the_section, return_curve
+from .search import Guess, ReturnCurve, across_the_section, bracketed_guesses, return_curve
 from .system_search import guesses_for
 
 _LONGEST_DOUBLING = 16  # times the period of the orbit that it starts from
@@ -52,14 +52,26 @@ def _in_the_plane(equation: Equation, k: Harmonic, period: int) -> list[FixedPoi
         is_whole = found and 2 * sum(point.stiffness < 0 for point in found) == len(found)
         if not is_whole and period == shortest:
             guesses = _first_iterates(Pendulum(equation, k)) if k in equation.resonances else []
-            found = _refined(equation, k, period, [*guesses, *scan(equation, k).guesses], found)
+            found = _refined(equation, k, period, guesses, found)
+            found = _along(equation, k, scan(equation, k), found)
     elif k in equation.resonances:
         found = _of_first_order(Pendulum(equation, k))
     else:
         curve = scan(equation, k)
-        guesses = curve.guesses if is_resolved(equation, k, curve) else []
-        found = _refined(equation, k, shortest, guesses)
+        found = _along(equation, k, curve, []) if is_resolved(equation, k, curve) else []
     return found
+
+
+def _along(
+    equation: Equation, k: Harmonic, curve: ReturnCurve, known: Sequence[FixedPoint]
+) -> list[FixedPoint]:
+    """Return the ``known`` orbits together with the others on this return curve."""
+    period = equation.period_of(k)
+    found = _refined(equation, k, period, curve.guesses, known)
+    if not is_resolved(equation, k, curve):
+        return found
+    angles = np.array([theta for point in found for theta in states_of(equation, point)[0]])
+    return _refined(equation, k, period, bracketed_guesses(equation, k, curve, angles), found)
 
 
 def _first_iterates(pendulum: Pendulum) -> list[Guess]:
@@ -74,7 +86,7 @@ def _of_first_order(pendulum: Pendulum) -> list[FixedPoint]:
     found = _refined(equation, k, equation.period_of(k), _first_iterates(pendulum))
     is_first_order = pendulum.fourier_terms.second_order <= equation.resonances[k] / 4
     if len(found) != 2 or not is_first_order or equation.has_user_terms:
-        found = _refined(equation, k, equation.period_of(k), scan(equation, k).guesses, found)
+        found = _along(equation, k, scan(equation, k), found)
     return found
 
 

@@ -363,9 +363,13 @@ def why_none(dynamics: Dynamics, k: Harmonic, period: int | None = None) -> str:
             return outweighs
         if _too_weak(equation, k):
             return too_weak
-        return "the search found none, though first-order theory expects two"
     curve = scan(equation, k)
-    if np.abs(curve.d_spin).min() > RESOLVED * equation.rounding_noise(k) and not curve.guesses:
+    is_swept = np.abs(curve.d_spin).min() > RESOLVED * equation.rounding_noise(k)
+    is_swept = is_swept and not curve.guesses
+    if k in equation.resonances:
+        missed = "the search found none, though first-order theory expects two"
+        return outweighs if is_swept else missed
+    if is_swept:
         return f"the equation has no term there, and {outweighs} of higher order"
     if not is_resolved(equation, k, curve):
         return "the equation has no term there, and any of higher order is too weak to resolve"

@@ -8,9 +8,11 @@ and a periodic orbit is a point on it at which the increment of the spin vanishe
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from ..arrays import Floats
 from ..dynamics.arcs import ROUNDING
@@ -25,6 +27,8 @@ Guess = tuple[float, float]
 _ANGLES_PER_WELL = (
     24  # to each well and each crest that the forcing can have along the return curve
 )
+_MOST_STEPS = 60  # toward one point of that curve: enough to halve a bracket down to rounding
+_SAME_ANGLE = 1e-9  # In radians. A symmetric orbit lies on a bracket's end, but for its rounding.
 # The grid over the section, where the forcing is strong.
 _ANGLES_PER_HALF_TURN = 32  # its columns, for each pi of theta
 _SPINS_PER_ORBIT = 48  # its rows, for each revolution of the period
@@ -56,22 +60,73 @@ class ReturnCurve:
 def return_curve(
     equation: Equation, k: Harmonic, wells: int, angles: int = _ANGLES_PER_WELL
 ) -> ReturnCurve:
-    """For a resonance with up to so many ``wells`` in a period of theta."""
-    span, mean, size = TWO_PI * equation.period_of(k), spin_of(k), 2 * angles * wells
+    """Sample the return curve of a resonance with up to ``wells`` wells in a period of theta."""
+    size = 2 * angles * wells
     theta = equation.theta_period * np.arange(size) / size
-    spin = np.full(size, mean)
-    before, missed_before = spin + 1e-9, None
-    for _ in range(20):
-        step = equation.increments(theta, spin, span, tolerance=ROUNDING)
+    return ReturnCurve(theta, *_returning_spins(equation, k, theta, spin_of(k)))
+
+
+def _returning_spins(
+    equation: Equation, k: Harmonic, theta: Floats, guess: float
+) -> tuple[Floats, Floats]:
+    """Return the spin from which each ``theta`` returns, and the increment of that spin.
+
+    The secant method is enough under a smooth tide. A stiff tide holds the spin at its kink for
+    part of the orbit, so that the angle missed is a staircase in the spin. Each root is therefore
+    kept in a bracket, which is halved whenever the secant gains too little.
+    """
+    span, mean = TWO_PI * equation.period_of(k), spin_of(k)
+    tolerance = 1e-13 * max(1, abs(mean) * span / 100)
+    spins, d_spins, rows = np.empty(len(theta)), np.empty(len(theta)), np.arange(len(theta))
+    spin = np.full(len(theta), guess)
+    before, missed_before, too_slow, too_fast = np.full((4, len(theta)), np.nan)
+    for _ in range(_MOST_STEPS):
+        step = equation.increments(theta[rows], spin, span, tolerance=ROUNDING)
+        spins[rows], d_spins[rows] = spin, step.d_spin
         missed = span * (spin - mean) + step.d_theta
-        if np.abs(missed).max() < 1e-13 * max(1, abs(mean) * span / 100):
+        too_slow = np.where(missed < 0, spin, too_slow)
+        too_fast = np.where(missed > 0, spin, too_fast)
+        with np.errstate(all="ignore"):
+            slope = (missed - missed_before) / (spin - before)
+        after = spin - np.clip(missed / np.where(slope > 0, slope, span), -0.2, 0.2)
+        # Until both ends of a bracket are known, these comparisons with NaN are false.
+        outside = (after - too_slow) * (after - too_fast) >= 0
+        stalled = (np.abs(too_fast - too_slow) > 0) & (np.abs(missed) > np.abs(missed_before) / 2)
+        after = np.where(outside | stalled, (too_slow + too_fast) / 2, after)
+        unsolved = (np.abs(missed) >= tolerance) & (after != spin)
+        if not unsolved.any():
             break
-        slope = np.full(size, span)
-        if missed_before is not None:
-            np.divide(missed - missed_before, spin - before, out=slope, where=spin != before)
-        before, missed_before = spin, missed
-        spin = spin - np.clip(missed / np.where(slope > 0, slope, span), -0.2, 0.2)
-    return ReturnCurve(theta, spin, step.d_spin)
+        rows = rows[unsolved]
+        spin, before, missed_before, too_slow, too_fast = (
+            each[unsolved] for each in (after, spin, missed, too_slow, too_fast)
+        )
+    return spins, d_spins
+
+
+def bracketed_guesses(
+    equation: Equation, k: Harmonic, curve: ReturnCurve, known: Floats
+) -> list[Guess]:
+    """Solve for each zero of ``curve.d_spin`` whose bracket holds none of the ``known`` angles.
+
+    Under a stiff tide the period map has corners, between which Newton's method can cycle unless it
+    starts very near an orbit. A bracket along the return curve cannot lose the orbit.
+    """
+
+    def on_the_curve(theta: float) -> tuple[float, float]:
+        guess = np.interp(theta, curve.theta, curve.spin, period=equation.theta_period)
+        spins, d_spins = _returning_spins(equation, k, np.array([theta]), float(guess))
+        return float(spins[0]), float(d_spins[0])
+
+    guesses, step = [], equation.theta_period / len(curve.theta)
+    for left in curve.theta[curve.d_spin * np.roll(curve.d_spin, -1) < 0].tolist():
+        if ((known - left + _SAME_ANGLE) % equation.theta_period < step + 2 * _SAME_ANGLE).any():
+            continue
+        with suppress(ValueError):  # the change of sign was rounding, and has not come again
+            theta = scipy.optimize.brentq(
+                lambda x: on_the_curve(x)[1], left, left + step, disp=False
+            )
+            guesses.append((theta, on_the_curve(theta)[0]))
+    return guesses
 
 
 def searched_spins(equation: Equation, k: Harmonic, period: int) -> tuple[float, float]:
