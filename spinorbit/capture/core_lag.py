@@ -6,7 +6,12 @@ mean anomaly as the time,
     ds / dtau = f(s) + k_m (c - s),    dc / dtau = -k_c (c - s).
 
 The couplings k_m and k_c are inverse to the two moments of inertia, so friction conserves angular
-momentum. Tight coupling makes the pair stiff, so s and the lag c - s are integrated by LSODA.
+momentum.
+
+Tight coupling makes the pair stiff, and f jumps at the rims of each resonance, where a general
+solver stalls. But the mantle never turns back, because the core's drag decays whenever the mantle
+is at rest. So the way is cut into short steps in s, each with a constant f and a solution in closed
+form. Where |f| falls below the drag, the mantle waits for the core.
 """
 
 import math
@@ -18,12 +23,10 @@ import scipy
 from ..arrays import Floats
 from ..averaging.pendulum import Pendulum
 from ..dynamics.equation import Equation
-from ..errors import ComputationError
 
-_RELATIVE_ERROR = 1e-8  # of a step: far below that of averaging
-_ABSOLUTE_ERROR = 1e-11  # in the spin, for a lag that starts at zero
-_CORE_DECAYS = 40  # e-folding times of the lag, after which none is left in double precision
-_LONGEST_STEP = 0.01  # of the time allowed, so that the curve is smooth when drawn
+_STEP_IN_RATE = 4e-3  # The change of log |f| in a step. The time errs by a tenth of its square.
+_FEWEST_STEPS = 200  # on the whole way, so that the curve is smooth when drawn
+_LAST_STEP = 1e-3  # of the step before it, so that the last wait is for f at the very end
 
 
 class CoreAndMantle:
@@ -38,44 +41,59 @@ class CoreAndMantle:
         self.share = self._core_coupling / (self._mantle_coupling + self._core_coupling)
 
     def passage(
-        self, start: float, end: float, alone: float, marks: list[float]
+        self, edges: Floats, rates: Floats, marks: list[float]
     ) -> tuple[Floats, Floats, list[float]]:
-        """Years and spins on the way, and the lag c - s at each of ``marks``.
+        """Return the years and the spins on the way, and the lag c - s at each spin of ``marks``.
 
-        The mantle ``alone`` would take so many years, and the whole body no less than the two.
+        The way runs through the spins ``edges``, between which f is smooth. ``rates`` has a row of
+        samples of f for each of those cells, and all of them drive the mantle onward.
         """
-        n, direction = self._equation.mean_motion, math.copysign(1, end - start)
-        scale = n * alone / self.share
+        direction = math.copysign(1, edges[-1] - edges[0])
+        spins, speeds = self._steps(direction * edges, direction * rates, marks, direction)
+        taus, drags = [0.0], [0.0]
+        for length, speed in zip(np.diff(spins).tolist(), speeds.tolist(), strict=True):
+            duration, drag = self._cross(length, speed, drags[-1])
+            taus.append(taus[-1] + duration)
+            drags.append(drag)
+        at_marks = np.interp(direction * np.array(marks), spins, drags, left=0, right=0)
+        lags = -direction * at_marks / self._mantle_coupling
+        return np.array(taus) / self._equation.mean_motion, direction * spins, lags.tolist()
 
-        def field(_: float, state: Floats) -> Floats:
-            tide, lag = float(self._rate(state[:1])[0]), state[1]
-            mantle = tide + self._mantle_coupling * lag
-            return scale * np.array([mantle, -self._core_coupling * lag - mantle])
+    def _steps(
+        self, edges: Floats, samples: Floats, marks: list[float], direction: float
+    ) -> tuple[Floats, Floats]:
+        """Cut the cells into steps, and return the ends of the steps and |f| in each.
 
-        def reaching(spin: float) -> Callable[[float, Floats], float]:
-            def event(_: float, state: Floats) -> float:
-                return direction * (state[0] - spin)
+        ``edges``, ``samples`` and the ends are multiplied by ``direction``, so that spins rise.
+        """
+        by_rate = np.abs(np.diff(np.log(samples))).sum(axis=1) / _STEP_IN_RATE
+        by_length = _FEWEST_STEPS * np.diff(edges) / (edges[-1] - edges[0])
+        counts = np.append(0, np.cumsum(np.floor(np.maximum(by_rate, by_length)) + 1))
+        places = np.append(np.arange(counts[-1] + 1), counts[-1] - _LAST_STEP)
+        marked = np.clip(direction * np.array(marks), edges[0], edges[-1])
+        ends = np.union1d(np.interp(places, counts, edges), marked)
+        speeds = direction * self._rate(direction * (ends[:-1] + ends[1:]) / 2)
+        # Beside a zero or a jump of f, a step may lie beyond the last sample of its cell.
+        slowest = samples.min(axis=1)[np.searchsorted(edges, ends[:-1], "right") - 1]
+        return ends, np.where(speeds > 0, speeds, slowest)
 
-            vars(event).update(direction=1, terminal=spin == end)
-            return event
+    def _cross(self, length: float, speed: float, drag: float) -> tuple[float, float]:
+        """Return the time to cross a step of this ``length`` in the spin, and the drag after it.
 
-        # Near a zero the core's own decay may be the slower, hence the margin.
-        longest = 2 + _CORE_DECAYS / (self._core_coupling * scale)
-        events = [*map(reaching, (end, *marks))]
-        found = scipy.integrate.solve_ivp(
-            field,
-            (0, longest),
-            [start, 0.0],
-            "LSODA",
-            events=events,
-            rtol=_RELATIVE_ERROR,
-            atol=_ABSOLUTE_ERROR,
-            max_step=_LONGEST_STEP * longest,
-        )
-        if found.status != 1 or found.y_events is None:
-            raise ComputationError(f"the mantle and its core stalled at spin {found.y[0, -1]:.6g}")
-        lags = [float(each[0, 1]) if len(each) else 0.0 for each in found.y_events[1:]]
-        return found.t * scale / n, found.y[0], lags
+        ``speed`` is |f| in the step, and ``drag`` is k_m |c - s| on arrival. The mantle's
+        acceleration relaxes exponentially from their difference to that of the whole body.
+        """
+        wait = math.log(drag / speed) / self._core_coupling if drag > speed else 0.0
+        relaxation, steady = self._mantle_coupling + self._core_coupling, self.share * speed
+        drag = min(drag, speed)
+        excess = speed - drag - steady
+
+        def overshoot(tau: float) -> float:
+            return steady * tau - excess * math.expm1(-relaxation * tau) / relaxation - length
+
+        longest = 2 * (length + max(-excess, 0) / relaxation) / steady
+        tau = scipy.optimize.brentq(overshoot, 0, longest, xtol=1e-300, rtol=1e-11, disp=False)
+        return wait + tau, drag - excess * math.expm1(-relaxation * tau)
 
     def chance(self, well: Pendulum, direction: int, lag: float) -> float:
         """Of capture, for a core that turns ``lag`` faster than the mantle."""

@@ -250,7 +250,7 @@ def spindown(
         final_slope = core.slowest(final_slope)
         if times[-1]:
             rims = [w.spin - direction * w.width * 2 / np.pi for w in passed]
-            times, spins, lags = core.passage(spin, float(spins[-1]), times[-1], rims)
+            times, spins, lags = core.passage(spins, rates.reshape(-1, _GAUSS_POINTS)[moving], rims)
             reached = zip(passed, lags, strict=False)
             chances |= {label(w.k): core.chance(w, direction, lag) for w, lag in reached}
         if moving.all():
