@@ -13,12 +13,15 @@ import math
 import numpy as np
 
 from ..arrays import Floats
+from ..model.extended import extended_precision, has_long_double
 
 # Grid points to each unit of the highest harmonic. More would shorten the Taylor series little,
 # and take the table out of the processor's cache.
 _OVERSAMPLING = 2
 _FEWEST_POINTS = 256  # of the grid, however short the series
 _NEGLIGIBLE = 2.0**-58  # of the sum of the amplitudes: a thirtieth of its rounding
+# Where extended precision is slow, only these powers get it. The others are too small to need it.
+_LEADING_POWERS = 2
 
 
 def taylor_table(first: int, amplitudes: Floats) -> Floats:
@@ -37,6 +40,10 @@ def taylor_table(first: int, amplitudes: Floats) -> Floats:
     spectra = np.zeros((points, len(terms) - 1), np.clongdouble)
     spectra[harmonics] = np.transpose(terms[:-1])
     table = np.fft.ifft(spectra, axis=0, norm="forward")
+    if not has_long_double():
+        with extended_precision() as wide:
+            leading = wide.complex(spectra[:, :_LEADING_POWERS])
+            table[:, :_LEADING_POWERS] = wide.fourier_sums(leading).astype(complex)
     return np.stack([table.real, table.imag], axis=-1).astype(float, order="C")
 
 

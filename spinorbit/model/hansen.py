@@ -22,6 +22,7 @@ from itertools import accumulate
 import numpy as np
 
 from ..errors import InputError
+from .extended import extended_precision
 from .keys import MAX_HARMONIC
 
 DOUBLE = 24  # digits that round safely to a double
@@ -86,37 +87,47 @@ def decay(eccentricity: Fraction | float) -> float:
 
 @lru_cache(maxsize=8)
 def _transformed(eccentricity: Fraction) -> dict[int, float]:
-    """Those that a Fourier transform in extended precision gets right to a double.
+    """Return the coefficients that a Fourier transform in extended precision gets to a double.
 
-    It runs along a line of complex mean anomalies, which lifts the small ones out of its rounding.
+    The transform runs along a line of complex mean anomalies, which lifts the small coefficients
+    out of its rounding.
     """
-    e = np.longdouble(str(precision(40).divide(eccentricity.numerator, eccentricity.denominator)))
     rate = decay(eccentricity)
     size = 1 << math.ceil(math.log2(55 / ((1 - _PATH_DEPTH) * rate)))  # aliases fall to exp(-55)
     if not 4 * _HIGHEST_SUMMED <= size <= 2**18:
         return {}
-    depth = np.longdouble(_PATH_DEPTH * rate)
-    real = np.arange(size // 2 + 1) * (8 * np.arctan(np.longdouble(1)) / size)
-    # Newton's method on Kepler's equation: along the real axis, then down to the line by stages.
-    anomaly = real.astype(complex) + 0.85 * float(e)
-    for share in [0] * 8 + [0.4, 0.7, 0.9, 1, 1, 1, 1]:
-        mean = (real - 1j * share * depth).astype(complex)
-        anomaly -= (anomaly - float(e) * np.sin(anomaly) - mean) / (1 - float(e) * np.cos(anomaly))
-    sine, cosine = np.sin(anomaly.astype(np.clongdouble)), np.cos(anomaly.astype(np.clongdouble))
-    step = (real - 1j * depth - anomaly + e * sine) / (1 - e * cosine)
-    if not np.abs(step).max() < 1e-11:
-        return {}
-    sine, cosine = sine + step * cosine, cosine - step * sine
-    k = np.arange(min(size // 2, MAX_HARMONIC + 1))
-    found: dict[int, float] = {}
-    for side in (1, -1):
-        values = (cosine - e + side * 1j * np.sqrt(1 - e * e) * sine) ** 2 / (1 - e * cosine) ** 5
-        lifted = np.fft.hfft(values, size, norm="forward")[k]
-        rounding = 20 * np.sqrt(np.square(np.abs(values)).sum()) / size
-        right = k[np.abs(lifted) * _ROUNDINGS > rounding]
-        coefficients = (lifted[right] * np.exp(-depth * right)).astype(float)
-        found.update(zip((side * right).tolist(), coefficients.tolist(), strict=True))
+    with extended_precision() as wide:
+        e = wide.real(str(precision(40).divide(eccentricity.numerator, eccentricity.denominator)))
+        depth = _PATH_DEPTH * rate
+        real = np.arange(size // 2 + 1) * (2 * wide.pi / size)
+        anomaly = wide.complex(_anomalies(float(e), real.astype(float), depth))
+        sine, cosine = wide.sin(anomaly), wide.cos(anomaly)
+        step = (real - 1j * depth - anomaly + sine * e) / (1 - cosine * e)
+        if not np.abs(step.astype(complex)).max() < 1e-11:
+            return {}
+        sine, cosine = sine + step * cosine, cosine - step * sine
+        k, root = np.arange(min(size // 2, MAX_HARMONIC + 1)), wide.sqrt(1 - e * e)
+        found: dict[int, float] = {}
+        for side in (1, -1):
+            values = (cosine - e + sine * (side * 1j * root)) ** 2 / (1 - cosine * e) ** 5
+            lifted = wide.hermitian_means(values)[k]
+            rounding = 20 * np.linalg.norm(values.astype(complex)) / size
+            right = k[np.abs(lifted.astype(float)) * _ROUNDINGS > rounding]
+            coefficients = (lifted[right] * wide.exp(right * wide.real(-depth))).astype(float)
+            found.update(zip((side * right).tolist(), coefficients.tolist(), strict=True))
     return found
+
+
+def _anomalies(e: float, real: np.ndarray, depth: float) -> np.ndarray:
+    """Solve Kepler's equation in doubles, at the mean anomalies ``real`` - i ``depth``.
+
+    Newton's method starts on the real axis, and goes down to that line by stages.
+    """
+    anomaly = real.astype(complex) + 0.85 * e
+    for share in [0] * 8 + [0.4, 0.7, 0.9, 1, 1, 1, 1]:
+        mean = real - 1j * share * depth
+        anomaly -= (anomaly - e * np.sin(anomaly) - mean) / (1 - e * np.cos(anomaly))
+    return anomaly
 
 
 def _too_many(eccentricity: Fraction) -> InputError:
