@@ -76,6 +76,8 @@ class Attractor(Result):
     resonance : str
         Like ``"3:2"``.
     kind : {"periodic", "quasi-periodic", "chaotic", "none"}
+        A rigid body's is ``"none"``, since nothing attracts. Its figures are those of its forced
+        libration.
     reason : str
         Why it is of that kind.
     theta, spin : float or None
@@ -91,7 +93,11 @@ class Attractor(Result):
     half_range_error : float or None
         The error of ``theta_half_range``, in radians.
     libration_amplitude, libration_arcseconds : float or None
-        Half the range of theta - k n t / 2 at all times, in radians and in arcseconds.
+        Half the range of theta - k n t / 2 at all times, in radians and in arcseconds. It takes in
+        every harmonic.
+    first_harmonic, first_harmonic_arcseconds : float or None
+        The amplitude of that angle's line at the frequency n, in radians and in arcseconds.
+        Observers quote this number as the forced libration, so fit this one to theirs.
     lyapunov_exponents : tuple of float
         Per year, the largest first: one for each variable, or with a ``[core]`` alone the
         libration's two. With memory the libration's two come first.
@@ -147,6 +153,8 @@ class Attractor(Result):
     libration_amplitudes: Mapping[str, float] = NO_VARIABLES
     relaxed_triaxiality: float | None = None
     attitude_multiplier: float | None = None
+    first_harmonic: float | None = None
+    first_harmonic_arcseconds: float | None = None
 
     def _columns(self) -> list[ArrayLike]:
         return list(self.section.T)
@@ -217,7 +225,7 @@ def attractor_and_circle(
         if not turn or centre.growth > 0:
             return found("none", reason)
         shape = shape_of(dynamics, Circle.of_a_point(centre))
-        return found("none", f"{reason}. These are the figures of its stable orbit", **shape)
+        return found("none", f"this is the forced libration of its stable orbit: {reason}", **shape)
     if centre.growth < 0:
         return found("periodic", "the periodic orbit is stable", **_periodic(dynamics, centre))
     if daughter := doubled(dynamics, centre):
@@ -382,8 +390,9 @@ def _measure(dynamics: Dynamics, coarse: Circle) -> dict[str, Any]:
     if ratio_error > 1e-4 * ratio or range_error > 1e-2 * halves[0] + _NO_RANGE:
         warn(
             "unresolved-torus",
-            "the torus is poorly resolved, and may be locked to the orbit: mind its error "
-            "estimates",
+            "the torus is poorly resolved, and may be locked to the orbit: its period may err by "
+            f"{ratio_error:.1g} orbits, and its half range in theta by {range_error:.1g} rad. "
+            "Follow its state with trajectory to check them",
         )
     rest = circle.centre.floquet.logs[2:]  # the other modes', as they are at the centre
     return {

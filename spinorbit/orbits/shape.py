@@ -83,6 +83,8 @@ def shape_of(dynamics: Dynamics, circle: Circle) -> dict[str, Any]:
         if amplitudes[i, j] > max(1e-7 * amplitudes.max(), noise)
     ]
     libration = half_range(0) if lines else 0.0
+    at_n = any(line.fast == 1 and line.slow == 0 for line in lines)
+    first_harmonic = 2 * float(abs(modes[0, 0, period])) if at_n else 0.0
     section, halves = circle.states, circle.half_ranges
     if size == 1:  # an orbit that has doubled has several points where its parent had one
         section = states_of(dynamics, circle.centre)
@@ -100,6 +102,8 @@ def shape_of(dynamics: Dynamics, circle: Circle) -> dict[str, Any]:
         "spin_half_range": spin_half_range,
         "libration_amplitude": libration,
         "libration_arcseconds": math.degrees(libration) * 3600,
+        "first_harmonic": first_harmonic,
+        "first_harmonic_arcseconds": math.degrees(first_harmonic) * 3600,
         "libration_amplitudes": {
             dynamics.names[i]: half_range(i) for i in np.flatnonzero(dynamics.is_angle)[1:].tolist()
         },

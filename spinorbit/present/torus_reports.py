@@ -13,6 +13,9 @@ _CONVERGENCE = {
     True: ["The steps shrink: the scheme converges."],
     False: ["The scheme does not converge."],
 }
+_FIRST_HARMONIC = (
+    "Observers quote the first harmonic, whose period is the orbit's. The amplitude has them all."
+)
 
 
 @compose.register
@@ -92,6 +95,8 @@ def _(result: Attractor) -> Report:
         ("half range of spin on the section", figure(result.spin_half_range or None, 5)),
         ("libration amplitude", figure(result.libration_amplitude, 4, "rad")),
         ("", figure(result.libration_arcseconds, 4, "arcsec")),
+        ("its first harmonic", figure(result.first_harmonic, 4, "rad")),
+        ("", figure(result.first_harmonic_arcseconds, 4, "arcsec")),
         ("relaxed triaxiality", figure(result.relaxed_triaxiality, 4)),
         ("without the tide", figure(result.rigid_libration, 4, "rad")),
         ("revolutions in a period", str(result.period) if (result.period or 0) > 1 else "-"),
@@ -112,11 +117,14 @@ def _(result: Attractor) -> Report:
     ]
     spectrum = Table(("n", "omega_L", "rad/yr", "amplitude"), lines, "Strongest lines of the spin")
     title = f"Attractor of {result.model.name} at {result.resonance}: {result.kind}"
+    if result.kind == "none" and result.libration_amplitude is not None:
+        title = f"Forced libration of {result.model.name} at {result.resonance}"
     states = [(f"{orbit.theta:.9f}", f"{orbit.spin:.9f}") for orbit in result.coexisting]
     others = Table(("theta", "spin"), states, "Other stable orbits of this resonance")
     reason = f"{result.reason[0].upper()}{result.reason[1:]}."
     planar = left_out_of_the_attitude(result.model) if result.attitude_multiplier else []
-    return Report(title, [figures, spectrum, others], [reason, *planar])
+    quoted = [_FIRST_HARMONIC] if result.first_harmonic else []
+    return Report(title, [figures, spectrum, others], [reason, *quoted, *planar])
 
 
 @compose.register

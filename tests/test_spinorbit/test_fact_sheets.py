@@ -142,6 +142,19 @@ def test_a_rigid_moon_gets_its_forced_libration():
     assert found.libration_amplitude == pytest.approx(2e-3 / (1 / three_gamma - 1), rel=1e-4, abs=0)
 
 
+def test_a_rigid_planets_report_gives_the_harmonic_that_observers_quote(cli, mercury):
+    """The series is that of Peale's experiment, for the libration of 88 days."""
+    command = "attractor", "mercury", "--set", "law=none", "--resonance", "3:2"
+    text, data = cli(*command)[1], cli(*command, "--json")[1]
+    assert text.startswith("Forced libration of Mercury at 3:2\n") and "Observers quote" in text
+    assert "forced libration" in data["reason"]
+    e, triaxiality = mercury.eccentricity, shown(mercury)["body.triaxiality"].value
+    series = 1.5 * triaxiality * (1 - 11 * e**2 + 959 / 48 * e**4)
+    assert data["first_harmonic"] == pytest.approx(series, rel=3e-3, abs=0)
+    assert data["first_harmonic_arcseconds"] == pytest.approx(series * 206265, rel=3e-3, abs=0)
+    assert data["libration_amplitude"] > 1.02 * data["first_harmonic"]
+
+
 def test_constant_q_passes_the_checks_of_verify(mercury):
     model = mercury.replace(law="constant-q", k2=0.3, Q=100)
     assert all(check.passed for check in check_accelerations(model))
