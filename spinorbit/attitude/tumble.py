@@ -27,7 +27,10 @@ _SAMPLES = 1000  # of one start, by default
 _SAMPLES_OF_MANY = 100
 _FEW_ORBITS = 50  # below which one start is sampled between the pericentres too
 _MOST_NUMBERS = 10**8  # in all the samples: 0.8 GB
-_ORBITS_IN_A_REPORT = 256  # of progress
+# Progress is reported after so many turns of all the bodies on a thread, which take a few seconds
+# by the implicit method. More frequent reports would slow the explicit one.
+_TURNS_IN_A_REPORT = 4096
+_MOST_ORBITS_IN_A_REPORT = 256
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -193,11 +196,17 @@ def _given(system: Attitude, variables: Mapping[str, float] | None) -> dict[str,
 def _check_validity(model: Model) -> None:
     if model._orbit_varies:
         ignored = keys.EVOLVES if model._evolves else "the [history]"
-        warn("fixed-orbit", f"tumble uses the fixed [orbit], and leaves out {ignored}", UserWarning)
+        warn(
+            "fixed-orbit",
+            f"tumble uses the fixed [orbit], and leaves out {ignored}. Its results hold only while "
+            "e and n stay near those values: for another epoch, set them in [orbit]",
+            UserWarning,
+        )
     if stated := [key for key, x in zip(keys.RANGES, model._ranges, strict=True) if x]:
         warn(
             "unread-key",
-            f"tumble has Kepler's exact torques, whatever {' and '.join(stated)} say",
+            f"tumble has Kepler's exact torques, whatever {' and '.join(stated)} say. It differs "
+            "from the other commands by the terms that they leave out: remove the range to compare",
             UserWarning,
         )
 
@@ -238,16 +247,17 @@ def _follow(
 
     def work(rows: np.ndarray, stop: Event) -> None:
         shadows = Shadows(system, starts[rows]) if lyapunov else None
+        between_reports = _orbits_between_reports(starts[rows])
 
         def visit(now: Floats, orbit: int) -> None:
             if shadows:
                 shadows.draw_in(now)
-            if progress and orbit % _ORBITS_IN_A_REPORT == 0:
+            if progress and orbit % between_reports == 0:
                 with lock:
                     done[rows] = orbit
                     progress(done.sum(), total)
 
-        spacing = Shadows.spacing if shadows else _ORBITS_IN_A_REPORT
+        spacing = Shadows.spacing if shadows else between_reports
         checkpoint = (spacing, visit) if shadows or progress else None
         first = shadows.with_their_own if shadows else starts[rows]
         found = sampled(system, first, orbits, "auto", stop, checkpoint)
@@ -259,5 +269,14 @@ def _follow(
     # An orbit of the implicit method costs as much as a thousand of the explicit one.
     cost = len(starts) * (orbits[-1] * (1000 if len(system.names) > system.own else 1) + 1000)
     workers, parts = in_parts(system, starts, cost, threads)
+    if progress:
+        progress(0, total)
     run_all(work, parts, workers)
     return states, logs
+
+
+def _orbits_between_reports(starts: Floats) -> int:
+    """Return a power of two, which is smaller for more starts and for faster spins."""
+    turns = np.maximum(np.linalg.norm(starts[:, VELOCITY], axis=1), 1).sum()
+    orbits = min(max(_TURNS_IN_A_REPORT / turns, 1), _MOST_ORBITS_IN_A_REPORT)
+    return 1 << int(math.log2(orbits))

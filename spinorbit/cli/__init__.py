@@ -14,6 +14,7 @@ from pathlib import Path
 
 from ..errors import InputError, SpinorbitError
 from .parser import parse
+from .progress import progress_display, say
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -28,12 +29,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (SpinorbitError, OSError, MemoryError) as error:
-        _say(f"error: {str(error) or 'out of memory'}")
+        say(f"error: {str(error) or 'out of memory'}")
         return 2 if isinstance(error, InputError | FileNotFoundError | PermissionError) else 1
     except KeyboardInterrupt as stop:
         saves = args.command == "capture" and args.out
         kept = f": what is finished is in {args.out}, and the same command resumes" if saves else ""
-        _say(("terminated" if isinstance(stop, _Terminated) else "interrupted") + kept)
+        say(("terminated" if isinstance(stop, _Terminated) else "interrupted") + kept)
         return 128 + (signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT)
 
 
@@ -66,7 +67,7 @@ def _warnings_said() -> Iterator[None]:
             code = getattr(message, "code", None)
             once(f"warning: {message}" + (f" [{code}]" if code else ""))
 
-    once = cache(_say)
+    once = cache(say)
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = show
@@ -75,20 +76,17 @@ def _warnings_said() -> Iterator[None]:
 
 def _run(args: Namespace) -> int:
     from ..result import Result
-    from .commands import COMMANDS
+    from .commands import COMMANDS, PROGRESS_UNITS
 
     if args.plot:
         from ..present import figures
 
         figures.check_destination(Path(args.plot))
-    result = COMMANDS[args.command](args)
+    with progress_display(PROGRESS_UNITS.get(args.command, "step")) as args.progress:
+        result = COMMANDS[args.command](args)
     text = json.dumps(result.to_dict(), indent=1) if args.json else str(result)
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "replace").decode(encoding), flush=True)
     if args.plot and isinstance(result, Result):
         figures.save(result, Path(args.plot))
     return 0 if getattr(result, "passed", True) else 1
-
-
-def _say(message: str) -> None:
-    print(f"spinorbit: {message}", file=sys.stderr)

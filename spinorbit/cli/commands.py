@@ -16,7 +16,6 @@ from ..errors import InputError
 from ..model.files import load_changed, preset_text
 from ..model.model import Model
 from ..result import Result
-from .progress import progress_bar
 
 
 @dataclass(frozen=True)
@@ -45,17 +44,15 @@ def _model(args: Namespace) -> Model:
 
 
 def _orbits(args: Namespace) -> Result:
-    with progress_bar("orbit") as progress:
-        return spinorbit.periodic_orbits(
-            _model(args), args.resonance, args.digits, args.threads, progress, period=args.period
-        )
+    return spinorbit.periodic_orbits(
+        _model(args), args.resonance, args.digits, args.threads, args.progress, period=args.period
+    )
 
 
 def _evolve(args: Namespace) -> Result:
-    with progress_bar("yr", scaled=True) as progress:
-        return spinorbit.evolve(
-            _model(args), args.theta, args.spin, args.years, progress, method=args.method
-        )
+    return spinorbit.evolve(
+        _model(args), args.theta, args.spin, args.years, args.progress, method=args.method
+    )
 
 
 def _approximate(args: Namespace) -> Result | Message:
@@ -70,10 +67,9 @@ def _approximate(args: Namespace) -> Result | Message:
 
 
 def _bifurcation(args: Namespace) -> Result:
-    with progress_bar("value") as progress:
-        return spinorbit.bifurcation(
-            _model(args), args.resonance, args.parameter, args.range, args.points, progress
-        )
+    return spinorbit.bifurcation(
+        _model(args), args.resonance, args.parameter, args.range, args.points, args.progress
+    )
 
 
 def _capture(args: Namespace) -> Result:
@@ -82,17 +78,16 @@ def _capture(args: Namespace) -> Result:
     if args.method != "theory":
         if args.sweep:
             raise InputError(f"--sweep uses the theory, so leave out --method {args.method}")
-        with progress_bar("history") as progress:
-            return spinorbit.capture_survey(
-                _model(args),
-                args.spin_range,
-                args.strips,
-                years=args.years,
-                threads=args.threads,
-                progress=progress,
-                method="auto" if args.method == "direct" else args.method,
-                **direct,
-            )
+        return spinorbit.capture_survey(
+            _model(args),
+            args.spin_range,
+            args.strips,
+            years=args.years,
+            threads=args.threads,
+            progress=args.progress,
+            method="auto" if args.method == "direct" else args.method,
+            **direct,
+        )
     if direct:
         raise InputError(f"--{next(iter(direct))} needs --method direct")
     if not args.sweep:
@@ -114,36 +109,32 @@ def _heating(args: Namespace) -> Result:
     model, rotation = _model(args), {"spin": args.spin, "libration": args.libration}
     if not args.sweep:
         return spinorbit.heating(model, args.resonance, **rotation)
-    with progress_bar("value") as progress:
-        return spinorbit.heating_sweep(
-            model, *_swept(model, args, True), args.resonance, progress=progress, **rotation
-        )
+    return spinorbit.heating_sweep(
+        model, *_swept(model, args, True), args.resonance, progress=args.progress, **rotation
+    )
 
 
 def _tumble(args: Namespace) -> Result:
     theta, spin, tilt = (x if x[1:] else x[0] for x in (args.theta, args.spin, args.tilt))
     options = {"samples": args.samples, "lyapunov": args.lyapunov, "threads": args.threads}
-    with progress_bar("orbit", scaled=True) as progress:
-        return spinorbit.tumble(
-            _model(args), theta, spin, tilt, args.years, progress=progress, **options
-        )
+    return spinorbit.tumble(
+        _model(args), theta, spin, tilt, args.years, progress=args.progress, **options
+    )
 
 
 def _verify(args: Namespace) -> Result:
-    with progress_bar("orbit") as progress:
-        return spinorbit.verify(_model(args), args.digits, args.resonance, args.threads, progress)
+    return spinorbit.verify(_model(args), args.digits, args.resonance, args.threads, args.progress)
 
 
 def _reproduce(args: Namespace) -> Result:
-    with progress_bar("step") as progress:
-        return spinorbit.reproduce(
-            args.out,
-            model=_model(args),
-            samples=args.samples,
-            survey=args.survey,
-            threads=args.threads,
-            progress=progress,
-        )
+    return spinorbit.reproduce(
+        args.out,
+        model=_model(args),
+        samples=args.samples,
+        survey=args.survey,
+        threads=args.threads,
+        progress=args.progress,
+    )
 
 
 def _preset(args: Namespace) -> Message:
@@ -203,4 +194,11 @@ COMMANDS: dict[str, Callable[[Namespace], Result | Message]] = {
     "reproduce": _reproduce,
     "preset": _preset,
     "cache": _cache,
+}
+# What each command counts in its reports to ``args.progress``.
+PROGRESS_UNITS = {
+    **dict.fromkeys(("orbits", "tumble", "verify"), "orbit"),
+    **dict.fromkeys(("bifurcation", "heating"), "value"),
+    "evolve": "yr",
+    "capture": "history",
 }

@@ -188,7 +188,7 @@ def test_bits_do_not_depend_on_company_threads_or_samples():
     many = tumble(model, theta, 1.4, 0.5, years, threads=3, progress=lambda *x: seen.append(x))
     assert many.quaternion.shape == (2, 10, len(many.time), 4) and np.array(many).shape[-1] == 6
     assert np.abs(np.linalg.norm(many.quaternion, axis=-1) - 1).max() < 1e-15
-    assert max(seen) == (20 * 256, 20 * 300)
+    assert (min(seen), max(seen)) == ((0, 20 * 300), (20 * 256, 20 * 300))
     one = tumble(model, theta[1, 3], 1.4, 0.5, years, samples=2, threads=1)
     plain = tumble(model, theta[1, 3], 1.4, 0.5, years, lyapunov=False)
     assert np.array_equal(one.final_quaternion, many.final_quaternion[1, 3])
