@@ -1,6 +1,9 @@
 """The body's own mass, which format 2 brings in, and the files of format 1 that lack it."""
 
+import dataclasses
+import json
 import pickle
+import shutil
 
 import numpy as np
 import pytest
@@ -92,6 +95,54 @@ def test_stored_results_of_format_2_open_whole():
     assert again.crossings.keys() == odds.crossings.keys()
     assert sum(survey.counts.values()) == 2
     assert all(str(result) and result.to_dict() for result in results)
+
+
+def opens_whole(result):
+    """Check that a stored result has every field, prints, and gives JSON with no warning."""
+    assert all(hasattr(result, field.name) for field in dataclasses.fields(result))
+    assert str(result) and result._repr_html_()
+    assert json.loads(json.dumps(result.to_dict()))["warnings"] == []
+    assert result.warnings == ()
+    assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
+
+
+def test_stored_models_with_a_primary_a_table_memory_and_variables():
+    """A pickle holds its Love table, whose file is no longer where it was."""
+    models = pickle.loads((STORED / "models-with-tides.pickle").read_bytes())
+    pair, soft, layers = models
+    assert all(model.warnings == () for model in models)
+    assert "tabulated law, primary, evolves" in repr(pair)
+    assert soft == case("soft-planet", memory=True, dynamical_flattening=0.004)
+    assert layers == case("two-layers")
+    from_file = spinorbit.load_model(STORED / "model-with-a-primary.toml")
+    assert from_file.warnings == ()
+    assert np.array(spinorbit.heating(from_file, spin=1.3)) == pytest.approx(
+        np.array(spinorbit.heating(pair, spin=1.3)), rel=1e-5, abs=0
+    )
+
+
+def test_stored_heats_histories_and_tumbles_open_whole():
+    results = pickle.loads((STORED / "results-with-tides.pickle").read_bytes())
+    assert len(results) == 11
+    for result in results.values():
+        opens_whole(result)
+    heat, sweep, history = results["heating"], results["sweep"], results["evolving history"]
+    again = spinorbit.heating(heat.model, spin=1.3)
+    assert np.array(again) == pytest.approx(np.array(heat), rel=1e-9, abs=0)
+    assert again.primary_heating == pytest.approx(heat.primary_heating, rel=1e-9, abs=0)
+    assert sweep.heating[1] == heat.heating
+    assert history.primary_spin[-1] == history.final_primary_spin
+    assert results["history with variables"].final_variables.keys() == {"inner", "inner_spin"}
+    assert np.array(results["tumble"]).shape == (5, 6)
+
+
+def test_a_stored_survey_with_a_primary_and_a_table_opens_whole(tmp_path):
+    survey = spinorbit.load_survey(shutil.copy(STORED / "survey-with-a-primary.csv", tmp_path))
+    opens_whole(survey)
+    pickled = pickle.loads((STORED / "results-with-tides.pickle").read_bytes())["survey"]
+    assert survey.model == pickled.model and survey.counts == pickled.counts
+    for name in ("spin", "final_spin", "final_eccentricity", "final_semi_major_axis"):
+        assert survey.histories[name].tolist() == pickled.histories[name].tolist()
 
 
 @pytest.mark.parametrize("version", [1, 2])
