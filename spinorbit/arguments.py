@@ -28,11 +28,13 @@ MAX_COUNT = 2**62
 
 class Measure(NamedTuple):
     """What an argument is. ``convert`` gives a quantity in the argument's own unit, or None if it
-    is of another kind. One of the dimension ``inverts`` is inversely proportional to that."""
+    is of another kind. One of the dimension ``inverts`` is inversely proportional to that.
+    ``words`` are pairs of a word that may stand for a number, and that number."""
 
     takes: str
     convert: Callable[[Exact], Exact | None] = lambda _: None
     inverts: units.Dimension | None = None
+    words: tuple[tuple[str, Exact], ...] = ()
 
 
 PLAIN = Measure("a plain number")
@@ -42,6 +44,8 @@ ANGLE = Measure("an angle, like 0.5, pi/2 or 30 deg", lambda x: None if any(x.di
 def exact(name: str, value: Any, measure: Measure = PLAIN) -> Exact:
     """One spelling or quantity, in the argument's own unit."""
     text = quantities.as_text(name, value)
+    if named := dict(measure.words).get(text.lower()):
+        return named
     for doubt in units.doubts(name, text, True):
         warn("doubtful-number", doubt, UserWarning)
     read = units.parse(name, text)

@@ -32,6 +32,7 @@ from ..errors import InputError
 from ..evolution.criteria.equilibrium import ARRIVED
 from ..evolution.history import History, evolve
 from ..model.model import Model
+from ..model.primary import NAMED_SPINS
 from ..resonance import ResonanceLike, harmonic_of, label, spin_of
 from ..result import BULK, Result
 from .core_lag import CoreAndMantle
@@ -216,7 +217,9 @@ def spindown(
     if any(w.overlap > OVERLAPPING for w in wells if w in passed or w.spin == target):
         warn(
             "resonances-overlap",
-            "the resonances on the way overlap, so the averaged tide is only a rough guide",
+            "the resonances on the way overlap, so the averaged tide is only a rough guide: the "
+            "chances of capture mean little, and chaos may lengthen or shorten the time across "
+            "those resonances many times over. Follow some starts with evolve",
         )
 
     def rate(spins: Floats) -> Floats:
@@ -299,7 +302,7 @@ def _target(
     if re.fullmatch(r"[-+−0-9 ]+[:/][0-9 ]+|.*:.*", text):
         k = harmonic_of(to)
         return label(k), number("to", spin_of(k), MAX_MEAN_SPIN)
-    if not re.search("[0-9]|nan|inf", text):
+    if text not in NAMED_SPINS and not re.search("[0-9]|nan|inf", text):
         raise InputError(f"to must be a resonance like 3:2, a spin or {_AT_REST[0]}, not {to!r}")
     value = number("to", to, MAX_MEAN_SPIN, spins_of(model))
     return label(int(2 * value)) if 2 * value % 1 == 0 else f"{value:.15g}", value

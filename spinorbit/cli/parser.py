@@ -9,7 +9,7 @@ from .. import __version__
 _EPILOGUE = """\
 MODEL is a preset (see `spinorbit preset`) or a TOML file. Angles are in radians, spins in units
 of the mean motion, times in years; or give a unit, as in --theta 30deg, --spin "10 h" or
---years 1Myr. Exit status: 0 done, 1 a computation or check failed,
+--years 1Myr. A spin may be "synchronous". Exit status: 0 done, 1 a computation or check failed,
 2 bad input."""
 _SOLVERS = "adaptive", "tabulated", "lanes"
 

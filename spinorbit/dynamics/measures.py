@@ -10,10 +10,12 @@ from ..arrays import Floats
 from ..model.constants import constants_of
 from ..model.hansen import DOUBLE
 from ..model.model import Model, numeric_key
+from ..model.primary import NAMED_SPINS
 from ..reading import units
 from ..reading.units import Dimension, Exact
 from .ephemeris import Ephemeris
 from .love_range import check_frequencies
+from .spin_checks import check_frequency_of_q, check_rounding, check_unit
 
 # Dimensions, as powers of mass, length and time.
 _TIME = (0, 0, 1)
@@ -49,7 +51,8 @@ def spins_of(model: Model, at_start: bool = False, digits: int = DOUBLE) -> Meas
             return Exact(2 / rate.magnitude / n, 1 - rate.pi_power)
         return Exact(rate.magnitude / n, rate.pi_power)
 
-    return Measure("a spin over n, a period like 10 h or a rate like 6 deg/day", convert, _TIME)
+    takes = "a spin over n, a period like 10 h or a rate like 6 deg/day"
+    return Measure(takes, convert, _TIME, tuple(NAMED_SPINS.items()))
 
 
 def values_of(model: Model, key: str) -> Measure:
@@ -66,14 +69,17 @@ def values_of(model: Model, key: str) -> Measure:
 
 
 def one_spin(model: Model, spin: Any, at_start: bool = False, limit: float = MAX_SPIN) -> float:
-    """Work on the averaged equation may raise the ``limit`` to ``MAX_MEAN_SPIN``."""
+    """Read the spin of one start. Work on the averaged equation may raise the ``limit``."""
     found = number("spin", spin, limit, spins_of(model, at_start))
     check_frequencies(model, np.array(found))
+    _check_as_stated(model, spin, np.array(found), is_uniform=False)
     return found
 
 
 def many_spins(model: Model, spins: Any, limit: float = MAX_SPIN) -> Floats:
+    """Read the spins of starts or, if the ``limit`` is raised, those of uniform rotation."""
     check_frequencies(model, found := floats("spin", spins, limit, spins_of(model)))
+    _check_as_stated(model, spins, found, is_uniform=limit > MAX_SPIN)
     return found
 
 
@@ -82,7 +88,17 @@ def spin_interval(
 ) -> tuple[float, float]:
     found = interval("spin_range", ends, limit, spins_of(model, at_start))
     check_frequencies(model, np.array(found))
+    if isinstance(model, Model):  # anything else is refused later
+        check_unit(model, "spin_range", ends, np.array(found))
+        check_frequency_of_q(model, "spin", np.array(found))
     return found
+
+
+def _check_as_stated(model: Model, stated: Any, spins: Floats, is_uniform: bool) -> None:
+    if isinstance(model, Model):  # anything else is refused later
+        check_unit(model, "spin", stated, spins)
+        check_rounding(model, model, "spin", stated, spins, is_uniform)
+        check_frequency_of_q(model, "spin", spins)
 
 
 def duration(model: Model, years: Any) -> float | None:

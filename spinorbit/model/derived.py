@@ -6,10 +6,10 @@ from decimal import Decimal, localcontext
 from fractions import Fraction
 
 from ..errors import InputError
-from ..generator.catalogue import Law
+from ..generator.catalogue import BUILT_IN, Law
 from ..reading.units import Exact
-from . import keys
-from .entries import Entries, axes_of
+from . import keys, primary
+from .entries import Entries, axes_of, exact_values, tide_keys
 from .hansen import pi_to, precision
 
 _DIGITS = 200  # of a root, or of pi: more than any computation uses
@@ -53,14 +53,18 @@ def derive(entries: Entries, values: Mapping[str, Exact], law: Law) -> Derivatio
         axes = [axis / 2 for axis in axes] if shape == "body.diameters" else axes
         _size(found, shape, axes)
     _masses(found)
+    if keys.PRIMARY_DENSITY in entries:
+        _mass_of_the_primary(found, entries)
     _inertia(found, shape, axes)
     _figure(found, axes)
     _flattening(found, axes)
     if law.name != "none":
         _orbit(found)
+    if keys.MODIFIED_Q in values and keys.MODIFIED_Q in tide_keys(law):
+        _quality_factor(found)
     if law.name == "constant-q":
         found.put("tide.smoothing", Fraction(SMOOTHING), "assumed, as a share of n")
-    if law.name == "constant-time-lag" and "tide.quality_factor" in values:
+    if law.name == "constant-time-lag" and "tide.quality_factor" in found.values:
         _time_lag(found)
     return found
 
@@ -84,6 +88,14 @@ def _masses(found: Derivation) -> None:
     if "body.density" in found.values:
         volume = 4 * _pi() * found.get("body.radius", "body.density") ** 3 / 3
         found.put("body.mass", found.get("body.density", "") * volume, "derived: density x volume")
+
+
+def _mass_of_the_primary(found: Derivation, entries: Entries) -> None:
+    """Derive the primary's mass from its density and its size, by the rules for the body."""
+    own = {key: text for key, text in primary.as_a_body(entries).items() if key.startswith("body.")}
+    with primary.in_its_keys():
+        derived = derive(own, exact_values(own), BUILT_IN["none"])
+    found.put("orbit.primary_mass", derived.get("body.mass", ""), derived.notes["body.mass"])
 
 
 def _inertia(found: Derivation, shape: str, axes: list[Fraction]) -> None:
@@ -162,6 +174,13 @@ def _mean_motion(found: Derivation, needed_by: str) -> Fraction:
     return _stated_motion(found) or _root(
         _total_gm(found, needed_by) / found.get("orbit.semi_major_axis", needed_by) ** 3, 2
     )
+
+
+def _quality_factor(found: Derivation) -> None:
+    """Derive Q from the modified quality factor Q' = 3 Q / (2 k2), which alone fixes k2 / Q."""
+    found.put("tide.love_number", Fraction(3, 2), "assumed: with Q', only k2 / Q matters")
+    q = 2 * found.get("tide.love_number", "") * found.get(keys.MODIFIED_Q, "") / 3
+    found.put("tide.quality_factor", q, "derived: 2 k2 Q' / 3")
 
 
 def _time_lag(found: Derivation) -> None:

@@ -180,6 +180,7 @@ def user_parameters(entries: Entries, prefix: str, reserved: Sequence[str]) -> l
 
 def law_of(entries: Entries) -> Law:
     has_q = {"tide.love_number", "tide.quality_factor"} <= entries.keys()
+    has_q = has_q or keys.MODIFIED_Q in entries
     name = entries.get("tide.law", "constant-q" if has_q else None)
     if name is None:
         raise InputError(
@@ -210,7 +211,8 @@ def tide_keys(law: Law) -> set[str]:
     if law.name == "tabulated":
         return used | {keys.LOVE_FILE, keys.LOVE_COLUMNS}
     used |= {f"tide.{name}" for name in law.parameters}
-    return used | {key for key, number in _STANDS_FOR.items() if number in used}
+    used |= {key for key, number in _STANDS_FOR.items() if number in used}
+    return used | {keys.MODIFIED_Q} if "tide.quality_factor" in used else used
 
 
 def require_one_way(entries: Entries) -> None:

@@ -122,7 +122,8 @@ def _decode(data: bytes) -> str:
     if not is_unicode:
         warn(
             "encoding",
-            "the model file is not UTF-8, and is read as Windows-1252: its name may look wrong",
+            "the model file is not UTF-8, and is read as Windows-1252. Its name may look wrong, "
+            "but no number is affected. Save it as UTF-8",
             UserWarning,
         )
     return text

@@ -34,6 +34,8 @@ LOVE_COLUMNS = "tide.columns"
 PRIMARY = "primary."
 PRIMARY_PARAMETERS = "primary.tide.parameters."
 PRIMARY_SPIN = "primary.spin"
+PRIMARY_DENSITY = "primary.density"
+MODIFIED_Q = "tide.modified_quality_factor"
 _ALIKE = 0.78  # difflib's ratio for a slip of the pen; "obliquity" and "quality" have 0.75
 
 Range = tuple[Callable[[Fraction], bool], str]
@@ -62,6 +64,7 @@ FACTS = {
     "body.normalized_c22": Numeric(allowed=_NOT_NEGATIVE),
     "body.radius_of_gyration": Numeric(),
     J2: Numeric(allowed=_NOT_NEGATIVE),
+    MODIFIED_Q: Numeric(),
 }
 NUMERIC = {
     "orbit.eccentricity": Numeric(
@@ -134,14 +137,17 @@ SECTIONS = (
     *("core", "primary", "primary.tide", "primary.tide.parameters", "series", "constants"),
 )
 # The keys of [body] that [primary] has too.
-_OF_THE_PRIMARY = "radius", "inertia_factor", "radius_of_gyration", "rigidity", "fluid_love_number"
+_OF_THE_PRIMARY = (
+    *("radius", "semi_axes", "diameters", "axes", "density"),
+    *("inertia_factor", "radius_of_gyration", "rigidity", "fluid_love_number"),
+)
 
 # Two ways of saying one thing. A file gives one; replacing one drops the other.
 ALTERNATIVES = (
     ("orbit.mean_motion", "orbit.period"),
     ("tide.maxwell_time", "tide.viscosity"),
-    ("tide.time_lag", "tide.quality_factor"),
-    ("orbit.primary_mass", "orbit.primary_gm"),
+    ("tide.time_lag", "tide.quality_factor", MODIFIED_Q),
+    ("orbit.primary_mass", "orbit.primary_gm", PRIMARY_DENSITY),
     ("body.mass", "body.gm", "body.density"),
     ("body.inertia_factor", "body.radius_of_gyration"),
     FIGURES,
@@ -166,6 +172,7 @@ _SYNONYMS = {
     "dynamical_ellipticity": FLATTENING,
     "k2": "tide.love_number",
     "q": "tide.quality_factor",
+    **dict.fromkeys(("qprime", "q_prime", "q'", "q′", "q’", "modified_q"), MODIFIED_Q),
 }
 _NO_TILT = "the spin axis is normal to the orbit, except in tumble, which takes a --tilt"
 _NOT_MODELLED = {
@@ -224,20 +231,27 @@ def of_the_primary(key: str) -> str:
 
 
 def _canonical_of_the_primary(name: str) -> str:
-    if name.lower() in ("spin", "rotation_period"):
+    """Return the whole key for a ``name`` under [primary]. Its mass is kept under [orbit]."""
+    folded = re.sub("[- ]", "_", name.lower())
+    if folded in ("spin", "rotation_period"):
         return PRIMARY_SPIN
-    if name.lower() in ("mass", "gm"):
-        raise InputError(f"unknown key {PRIMARY}{name}: it belongs as orbit.primary_{name.lower()}")
     try:
         known = canonical(name)
     except InputError:
         known = ""
-    if known.startswith("tide.") and not name.lower().startswith("tide."):
+    if known in ("body.mass", "body.gm"):
+        return known.replace("body.", "orbit.primary_")
+    if known.startswith("tide.") and not folded.startswith("tide."):
         raise InputError(f"unknown key {PRIMARY}{name}: it belongs as {PRIMARY}{known}")
     if known.startswith("tide.") or known.removeprefix("body.") in _OF_THE_PRIMARY:
         return of_the_primary(known)
-    of_a_tide = (key for key in ALL if key.startswith("tide."))
-    hint = suggestion(name, ["spin", *_OF_THE_PRIMARY, *of_a_tide])
+    if known in (*FIGURES, *FLATTENINGS):
+        raise InputError(f"{PRIMARY}{name} is not modelled: the primary has no figure")
+    of_a_tide = {x: key for x, key in (_BY_NAME | _SYNONYMS).items() if key.startswith("tide.")}
+    names = {x: x for x in ("spin", "rotation_period", "mass", "gm", *_OF_THE_PRIMARY)} | of_a_tide
+    close = difflib.get_close_matches(folded.rpartition(".")[2], names, 1, _ALIKE)
+    listed = f"the keys are {', '.join(dict.fromkeys(names.values()))}"
+    hint = f"did you mean {PRIMARY}{names[close[0]]}?" if close else listed
     raise InputError(f"unknown key {PRIMARY}{name:.80}: {hint}")
 
 

@@ -198,9 +198,12 @@ def _changed(
     _warn_of_namesakes(changes, changed, entries)
     _anchor(changed, Path())
     love = () if any(key.endswith(keys.LOVE_FILE) for key in changed) else love
-    entries = _with_the_primary(entries, changed)
+    entries = _with_the_primary(_displaced(entries, changed), changed)
+    # With its density, any key of the primary may change its mass.
+    implied = ["orbit.primary_mass"] * bool(
+        keys.PRIMARY_DENSITY in entries and primary.as_a_body(changed)
+    )
     changed = {key: text for key, text in changed.items() if not key.startswith(keys.PRIMARY)}
-    entries = _displaced(entries, changed)
     if keys.HISTORY_FILE in changed:
         replaced = keys.HISTORY_FORMULAS if changed[keys.HISTORY_FILE] else ()
         entries = {key: text for key, text in entries.items() if key not in replaced}
@@ -213,7 +216,7 @@ def _changed(
     unread = set(_unread(merged)) - set(changed)
     rereads = any(
         key in history.DECIDE_THE_TABLE or key.startswith(table.consulted if table else ())
-        for key in changed
+        for key in (*changed, *implied)
     )
     return _assemble(
         {key: text for key, text in merged.items() if key not in unread},
@@ -317,7 +320,8 @@ def _unit_of_the_primary(model: Model, key: str) -> str:
     if model._primary is None or key == keys.PRIMARY_SPIN:
         if key not in dict(model._entries):
             raise InputError(f"{key} is not a number in this model, so it cannot be varied")
-        return numerals.split(key, dict(model._entries)[key])[1]
+        text = dict(model._entries)[key]
+        return "" if text.lower() in primary.NAMED_SPINS else numerals.split(key, text)[1]
     with primary.in_its_keys():
         return numeric_key(model._primary, keys.as_a_body(key))[1]
 
@@ -331,13 +335,29 @@ def varied(model: Model, key: str, value: float) -> Model:
 def _read(
     pairs: Iterable[tuple[str, Any]], parameters: Iterable[str] = ()
 ) -> dict[str, str | None]:
+    """Return the text of each key, or None to remove it.
+
+    A key may be removed under one of its names and given under another, but not given twice.
+    """
     read: dict[str, str | None] = {}
     parameters = list(parameters)
     for written, value in pairs:
         key = keys.canonical(written, parameters)
-        if key in read:
+        if value is None:
+            read.setdefault(key, None)
+            continue
+        if read.get(key) is not None:
             raise InputError(f"{key} is given twice")
-        read[key] = None if value is None else entry_text(key, value)
+        read[key] = text = entry_text(key, value)
+        is_a_period = key == keys.PRIMARY_SPIN and written.strip().lower().endswith("period")
+        if is_a_period and _PLAIN_NUMBER.fullmatch(text):
+            warn(
+                "doubtful-number",
+                f"{written} = {text} has no unit, so it is read as a spin of {text} n, and the "
+                f'primary\'s tide is that of such a spin. For a period, write "{text} h" or '
+                f'"{text} day"',
+                UserWarning,
+            )
     return read
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from fractions import Fraction
 from typing import TypeVar
 
 from ..caveats import reworded
@@ -13,6 +14,8 @@ from . import keys
 from .dimensions import FREQUENCY, NONE, TIME
 
 Text = TypeVar("Text", str, str | None)
+
+NAMED_SPINS = {"synchronous": Exact(Fraction(1))}  # over the mean motion, of either body
 
 _SHARED = (
     "constants.",
@@ -59,6 +62,8 @@ def entries_of(entries: Mapping[str, str], values: Mapping[str, Exact]) -> dict[
     found = {key: text for key, text in entries.items() if key.startswith(_SHARED)}
     for theirs, (ours, unit) in _EXCHANGED.items():
         found |= {theirs: f"{float(values[ours])!r} {unit}"} if ours in values else {}
+    if "body.density" in own:  # which has given the mass
+        del found["body.mass"]
     return found | {"body.triaxiality": "0"} | ({} if has_tide else {"tide.law": "none"}) | own
 
 
@@ -66,11 +71,11 @@ def spin_of(entries: Mapping[str, str], year: Exact) -> dict[str, Exact]:
     """The primary's at the start, if these are its entries: over n, or a period or a rate."""
     if (text := entries.get(keys.PRIMARY_SPIN)) is None:
         return {}
-    value = units.parse(keys.PRIMARY_SPIN, text)
+    value = NAMED_SPINS.get(text.lower()) or units.parse(keys.PRIMARY_SPIN, text)
     is_a_period = value.dimension == TIME and value.magnitude
     if not (is_a_period or value.dimension in (NONE, FREQUENCY)):
         raise InputError(
-            f'{keys.PRIMARY_SPIN} takes a period like "24 h", a rate like "15 deg/h" or a spin '
-            f"over n, not {text!r:.60}"
+            f'{keys.PRIMARY_SPIN} takes a period like "24 h", a rate like "15 deg/h", a spin '
+            f'over n or "synchronous", not {text!r:.60}'
         )
     return {keys.PRIMARY_SPIN: value.in_years(year.magnitude)}
