@@ -19,6 +19,7 @@ from ..dynamics.arcs import ROUNDING
 from ..dynamics.equation import TWO_PI, Equation
 from ..dynamics.routes import TOLERANCE
 from ..dynamics.system import Dynamics, with_memory
+from ..errors import ComputationError
 from ..resonance import Harmonic, spin_of
 from .newton import RESOLVED, FixedPoint, at_zero_if_near, refine
 from .search import Guess, ReturnCurve, across_the_section, bracketed_guesses, return_curve
@@ -101,6 +102,16 @@ def scan(equation: Equation, k: Harmonic) -> ReturnCurve:
 
 def is_resolved(equation: Equation, k: Harmonic, curve: ReturnCurve) -> bool:
     return bool(np.ptp(curve.d_spin) > RESOLVED * equation.rounding_noise(k))
+
+
+def is_too_stiff(equation: Equation, k: Harmonic, curve: ReturnCurve) -> bool:
+    """Return whether the Jacobian cannot be integrated where the curve comes nearest an orbit."""
+    theta, span = curve.theta[np.abs(curve.d_spin).argmin()], TWO_PI * equation.period_of(k)
+    try:
+        equation.increments(theta, spin_of(k), span, tolerance=ROUNDING, tangents=True)
+    except ComputationError:
+        return True
+    return False
 
 
 def centres(dynamics: Dynamics, points: list[FixedPoint]) -> list[FixedPoint]:

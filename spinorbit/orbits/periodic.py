@@ -19,11 +19,12 @@ from ..dynamics.memory import require_exact_memory
 from ..dynamics.period_map import check_jacobian_error
 from ..dynamics.system import Dynamics, System, dynamics_of
 from ..errors import InputError
+from ..model import keys
 from ..model.model import Model
 from ..precise.digits import MAX_DIGITS, Digits
 from ..resonance import Harmonic, ResonanceLike, harmonic_of, label, simplest, spin_of
 from ..result import NO_VARIABLES, Progress, Result
-from .fixed_points import centres, fixed_points, is_resolved, scan, states_of
+from .fixed_points import centres, fixed_points, is_resolved, is_too_stiff, scan, states_of
 from .newton import RESOLVED, FixedPoint, inverse_of
 from .search import searched_spins
 
@@ -367,8 +368,14 @@ def why_none(dynamics: Dynamics, k: Harmonic, period: int | None = None) -> str:
     is_swept = np.abs(curve.d_spin).min() > RESOLVED * equation.rounding_noise(k)
     is_swept = is_swept and not curve.guesses
     if k in equation.resonances:
-        missed = "the search found none, though first-order theory expects two"
-        return outweighs if is_swept else missed
+        if is_swept:
+            return outweighs
+        if is_too_stiff(equation, k, curve):
+            return (
+                "the tide holds the spin at its kink so stiffly that no orbit can be resolved "
+                f"there. A real body's shape cannot follow so fast: set {keys.MEMORY} = true"
+            )
+        return "the search found none, though first-order theory expects two"
     if is_swept:
         return f"the equation has no term there, and {outweighs} of higher order"
     if not is_resolved(equation, k, curve):

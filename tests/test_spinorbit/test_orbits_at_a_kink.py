@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from oracle import case
 
 import spinorbit
 
@@ -54,3 +55,12 @@ def test_the_search_is_not_blamed_where_the_tide_sweeps_every_orbit_away():
     model = planet(eccentricity=0.301, **changes)
     assert "the tide outweighs" in spinorbit.periodic_orbits(model, "1:1").absent["1:1"]
     assert (creep(model, np.linspace(0.1, 0.1 + np.pi, 24)) > 0).all()
+
+
+@pytest.mark.slow
+def test_a_tide_that_never_frees_the_spin_is_named_as_the_cause():
+    tide = {"law": "andrade", "alpha": 0.37, "viscosity": "7.5e22 Pa s"}
+    model = case("enceladus", eccentricity=0.157, triaxiality=3.4e-5, rigidity="50 GPa", tide=tide)
+    assert "so stiffly" in spinorbit.periodic_orbits(model, "1:1").absent["1:1"]
+    spins = spinorbit.poincare_map(model, [0.4, 0.8, 1.2], 1, method="adaptive")[1]
+    assert spins == pytest.approx(1, abs=1e-13)
