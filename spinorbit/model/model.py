@@ -404,26 +404,21 @@ def _assemble(
     }
     for prefix, complaint in readers.items():
         if not quietly and (names := [key for key in unread if key.startswith(prefix)]):
-            warn("unread-key", f"{complaint} {', '.join(names)}", UserWarning)
+            _warn_of_unread(f"{complaint} {', '.join(names)}")
     if not quietly and keys.FLUID_LOVE_NUMBER in values and law.kind != "compliance":
-        warn(
-            "unread-key", f"the {law.name} law does not read {keys.FLUID_LOVE_NUMBER}", UserWarning
-        )
+        _warn_of_unread(f"the {law.name} law does not read {keys.FLUID_LOVE_NUMBER}")
     if not quietly and float(values.get(keys.FLUID_LOVE_NUMBER, 0)) > 1.5:
         warn(
             "doubtful-model",
-            f"{keys.FLUID_LOVE_NUMBER} is above 3/2, which is a uniform body's",
+            f"{keys.FLUID_LOVE_NUMBER} is above 3/2, which is a uniform body's. The tide grows "
+            "with it: check that it is k2, and not h2",
             UserWarning,
         )
     if evolves := entries.get(keys.EVOLVES) == "true":
         _require_evolvable(entries, values, law)
     memory = entries.get(keys.MEMORY) == "true" and law.name != "none"
     if not quietly and keys.FIT_TOLERANCE in entries and not memory and law.name != "tabulated":
-        warn(
-            "unread-key",
-            f"without {keys.MEMORY} or a table, nothing reads {keys.FIT_TOLERANCE}",
-            UserWarning,
-        )
+        _warn_of_unread(f"without {keys.MEMORY} or a table, nothing reads {keys.FIT_TOLERANCE}")
     return Model(
         tuple(entries.items()),
         law,
@@ -439,6 +434,11 @@ def _assemble(
         memory,
         love_table_of(entries, values, love) if law.name == "tabulated" else None,
     )
+
+
+def _warn_of_unread(complaint: str) -> None:
+    advice = "No result depends on an unread key: remove it, or add what should read it"
+    warn("unread-key", f"{complaint}. {advice}", UserWarning)
 
 
 def _require_evolvable(entries: Entries, values: Mapping[str, units.Exact], law: Law) -> None:
