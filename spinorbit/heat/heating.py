@@ -28,6 +28,7 @@ from ..result import Progress, Result
 from .clearance import nearest_approach
 from .libration import heat_of, means_on
 from .locks import at_the_bottom, grip_of, lock_of
+from .primary_checks import check_primary
 from .response import E_SQUARED, LOG_N, MOST_INERTIA, PRIMARY_SPIN, Lock, Response, response_of
 
 _SAMPLES = 1024  # of an attractor, in an orbit: a kink makes its spectrum fall slowly
@@ -167,6 +168,7 @@ def heating(
             "the heat is that on the fixed [orbit], and not along the [history]",
             UserWarning,
         )
+    check_primary(model)
     nearest_approach(_response(model))
     if k is None:
         return _uniform(model, many_spins(model, spin, MAX_MEAN_SPIN))
