@@ -33,6 +33,7 @@ from .clearance import nearest_approach
 from .core_lag import in_uniform_rotation, with_a_steady_lag
 from .libration import heat_of, means_on
 from .locks import at_the_bottom, grip_of, lock_of
+from .primary_checks import check_primary
 from .response import (
     E_SQUARED,
     LOG_N,
@@ -187,6 +188,7 @@ def heating(
             "evolve gives the heat at the end of a history",
             UserWarning,
         )
+    check_primary(model)
     nearest_approach(response := response_for_the_heat(model))
     if response.primary:
         check_frequencies(

@@ -24,6 +24,7 @@ from ...dynamics.memory import Memory
 from ...dynamics.memory_zones import memory_zones
 from ...errors import InputError
 from ...heat.locks import Locks
+from ...heat.primary_checks import check_primary
 from ...heat.response import (
     E_SQUARED,
     FREE,
@@ -322,6 +323,7 @@ class Course:
 def course_of(model: Model, years: float | None) -> Course:
     if years is None:
         raise InputError(f"an orbit that evolves has no end: give years, or unset {keys.EVOLVES}")
+    check_primary(model)
     return _course(model, years)
 
 
