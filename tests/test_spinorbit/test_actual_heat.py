@@ -1,0 +1,250 @@
+"""The heat and the orbit's rates are those of the motion that a history really has.
+
+Stated figures are from the two-body problem with nothing averaged, as ``two_body.py`` solves it.
+"""
+
+import numpy as np
+import pytest
+from two_body import Body, Pair, Start, solve
+
+import spinorbit
+
+YEAR, G = 31557600, 6.6743e-11
+
+
+def model_of(e, axis, primary_mass, mass, radius, triaxiality, tide, evolves=True, **more):
+    orbit = {"eccentricity": e, "semi_major_axis": f"{axis} m", "evolves": evolves}
+    body = {"mass": f"{mass} kg", "radius": f"{radius} m", "inertia_factor": 0.4}
+    sections = {
+        "orbit": orbit | {"primary_mass": f"{primary_mass} kg"},
+        "body": body | {"triaxiality": triaxiality},
+        "tide": tide,
+    }
+    return spinorbit.load_model(sections).replace(**more)
+
+
+def lag(love_number, seconds):
+    return {"law": "constant-time-lag", "love_number": love_number, "time_lag": f"{seconds} s"}
+
+
+def moon(e, triaxiality, seconds, **more):
+    """A small moon with an orbit of 10 hours."""
+    return model_of(e, 4e7, 2.963e25, 1e20, 2e5, triaxiality, lag(0.1, seconds), **more)
+
+
+def heavy(axis, seconds, e=0.001, **more):
+    """A body with twenty times its companion's mass. Below 5,520 km no lock is stable."""
+    return model_of(e, axis, 5e20, 1e22, 1.1e6, 0.001, lag(0.058, seconds), **more)
+
+
+def codes(result):
+    return {each.code for each in result.warnings}
+
+
+def years_of(orbits, axis=4e7, total_mass=2.963e25 + 1e20):
+    return orbits * 2 * np.pi * np.sqrt(axis**3 / (G * total_mass)) / YEAR
+
+
+def two_bodies(e, triaxiality, seconds, theta, spin, orbits):
+    pair = Pair(Body(1e20, 2e5, 0.4, lag=0.1 * seconds), Body(2.963e25), triaxiality)
+    return solve(pair, Start(4e7, e, theta, spin, 0.0), years_of(orbits) * YEAR)
+
+
+# Which orbit of the resonance the spin is on
+
+
+def test_a_second_stable_orbit_wears_the_eccentricity_down_faster():
+    run = spinorbit.evolve(moon(0.02, 0.42, 20.5), 3.1402766, 0.2533994, 113)
+    assert run.final_eccentricity == pytest.approx(0.00823, rel=0.01, abs=0)
+    # The reference's a is a mean over the orbit, so the spin's swing is given back to the orbit.
+    mean = run.final_semi_major_axis * (1 + 2 * 1e-5 * (run.final_spin - 1))
+    assert mean - 4e7 == pytest.approx(-13.9e3, rel=0.01, abs=0)
+    assert not run.warnings
+
+
+def test_heating_names_a_second_stable_orbit_and_its_heat():
+    with pytest.warns(spinorbit.ValidityWarning, match=r"spin 0.2533\d*, whose heat is 2.4\de\+14"):
+        found = spinorbit.heating(moon(0.02, 0.42, 20.5), "1:1")
+    assert codes(found) == {"another-attractor"}
+
+
+def test_a_doubled_orbit_is_paid_for_by_the_eccentricity():
+    model = model_of(0.05, 1.265e7, 9.37e23, 1e20, 2e5, 1 / 12, lag(0.1, 205))
+    run = spinorbit.evolve(model, 0, 1, 113)
+    assert run.final_eccentricity == pytest.approx(0.02131, rel=0.01, abs=0)
+    assert not run.warnings
+
+
+@pytest.mark.parametrize("evolves", [True, False])
+def test_the_spin_at_pericentre_is_not_taken_for_the_mean_spin(evolves):
+    orbit = {"eccentricity": 0.0196, "period": "0.942422 day", "evolves": evolves}
+    mimas = {
+        "orbit": orbit | {"primary_gm": "37931206.2 km^3/s^2"},
+        "body": {"semi_axes": "207.8 x 196.7 x 190.6 km", "gm": "2.50349 km^3/s^2"},
+        "tide": {"k2": 0.001, "Q": 100},
+    }
+    run = spinorbit.evolve(spinorbit.load_model(mimas), 3.141591656, 0.9921265545, 1)
+    assert run.to_dict()["final_heating"] == pytest.approx(6.33e8, rel=2e-3, abs=0)
+    assert not evolves or run.heating == pytest.approx(6.33e8, rel=2e-3, abs=0)
+
+
+# A libration that has not yet decayed
+
+
+@pytest.mark.parametrize(
+    ("triaxiality", "theta", "spin", "orbits"),
+    [(3e-3, 0.6, 1, 250), (3e-3, 0, 1.13, 60), (0.03, 0.5, 1, 100), (0.03, 0, 1.5, 60)],
+)
+def test_a_libration_or_a_circulation_adds_its_heat(triaxiality, theta, spin, orbits):
+    run = spinorbit.evolve(moon(0.01, triaxiality, 25), theta, spin, years_of(orbits))
+    reference = two_bodies(0.01, triaxiality, 25, theta, spin, 2 * orbits)
+    expected = reference.heating(run.years * YEAR, years_of(min(2 * orbits, 100)) * YEAR)
+    assert run.final_heating == pytest.approx(expected, rel=0.03, abs=0)
+    assert expected > 5 * spinorbit.heating(moon(0.01, triaxiality, 25), "1:1").heating
+
+
+@pytest.mark.parametrize("method", ["auto", "adaptive"])
+@pytest.mark.parametrize("triaxiality", [1e-3, 0.02])
+def test_a_free_libration_pays_for_its_own_heat(triaxiality, method):
+    """It has a thousand times the energy of this eccentricity, which must decay as if alone."""
+    model, years = moon(2e-5, triaxiality, 3), years_of(12_000)
+    run = spinorbit.evolve(model, 0.5, 1, years, method=method)
+    steady = spinorbit.heating(model, "1:1")
+    change = run.final_eccentricity - 2e-5
+    assert change == pytest.approx(steady.de_dt * years * YEAR, rel=0.05, abs=0)
+    moment, n = 0.4 * 1e20 * 2e5**2, 2 * np.pi / (years_of(1) * YEAR)
+    energies = [
+        moment * n**2 * ((spin - 1) ** 2 / 2 + 1.5 * triaxiality * np.sin(theta) ** 2)
+        for theta, spin in ((0.5, 1), (run.final_theta, run.final_spin))
+    ]
+    given = np.trapezoid(run.heating, run.time * YEAR)
+    assert given == pytest.approx(energies[0] - energies[1], rel=0.03, abs=0)
+
+
+def test_a_bulge_with_no_figure_forces_a_libration_that_heats():
+    tide = {"law": "maxwell", "maxwell_time": "2e4 s", "memory": True}
+    model = model_of(0.02, 4e7, 2.963e25, 1e20, 2e5, 0, tide, rigidity="1e6 Pa")
+    ratio = 1e6 * 38 * np.pi * 2e5**4 / (3 * G * 1e20**2)
+    relaxation = 1.5 * ratio / (1 + ratio), 2e4 * (1 + ratio)
+    pair = Pair(Body(1e20, 2e5, 0.4, relaxations=[relaxation]), Body(2.963e25))
+    run = spinorbit.evolve(model, 0, 1, years_of(100))
+    reference = solve(pair, Start(4e7, 0.02, 0, 1, 0.0), years_of(120) * YEAR)
+    expected = reference.heating(run.years * YEAR, years_of(30) * YEAR)
+    assert run.final_heating == pytest.approx(expected, rel=0.02, abs=0)
+    assert expected > 1.08 * spinorbit.heating(model, spin=run.spin[-20:].mean()).heating
+    assert not run.warnings
+
+
+@pytest.mark.filterwarnings("ignore::spinorbit.ValidityWarning")
+def test_chaos_pays_its_measured_heat_and_says_that_the_orbit_is_not_reliable():
+    run = spinorbit.evolve(moon(0.1, 0.26, 0.3), 1.5, 1, years_of(1500))
+    (warning,) = (each for each in run.warnings if each.code == "chaotic-heat")
+    assert all(x in warning.text for x in ("semi-major axis", "eccentricity", "not reliable"))
+    reference = two_bodies(0.1, 0.26, 0.3, 1.5, 1, 400)
+    expected = reference.heat[-1] / reference.time[-1]
+    assert 0.4 < np.trapezoid(run.heating, run.time) / run.years / expected < 2.5
+
+
+def test_a_libration_with_an_energy_like_the_orbits_is_warned_of():
+    model = model_of(0.02, 1e8, 9e24, 1e24, 8e6, 0.42, lag(0.5, 3000))
+    with pytest.warns(spinorbit.ValidityWarning) as said:
+        run = spinorbit.evolve(model, 0, 1, years_of(400, 1e8, 1e25))
+    assert "libration-moves-orbit" in codes(run) and len(said) == len(run.warnings)
+    assert run.stopped is None and run.final_semi_major_axis > 0.99e8
+
+
+# A spin that holds much of the angular momentum
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("seconds", "years", "meeting"), [(6000, 600, 588), (600, 1e8, 5880)])
+def test_a_lock_past_the_darwin_limit_is_left_and_the_bodies_meet(seconds, years, meeting):
+    run = spinorbit.evolve(heavy(5e6, seconds), 0, 1, years)
+    (warning,) = (each for each in run.warnings if each.code == "darwin-instability")
+    assert all(x in warning.text for x in ("semi-major axis", "eccentricity", "not reliable"))
+    assert run.years == pytest.approx(meeting, rel=0.03, abs=0)
+    assert "radius" in run.stopped and 1.1e6 < run.final_semi_major_axis < 1.3e6
+    # The osculating a swings between these, about a mean of 4,882 km.
+    assert 4859e3 < np.interp(meeting * 200 / 588, run.time, run.semi_major_axis) < 4901e3
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_lock_that_reaches_the_darwin_limit_on_its_way_is_left_there():
+    model = heavy(6e6, 6000, e=0.2)
+    run = spinorbit.evolve(model, *_on_its_orbit(model), 1e6)
+    release = next(each.time for each in run.events if each.kind == "release")
+    axis = np.interp(release, run.time, run.semi_major_axis)
+    assert 3 * 0.4 * 21 * (1.1e6 / axis) ** 2 == pytest.approx(0.95, abs=0.02)
+    assert "darwin-instability" in codes(run) and run.stopped
+    odds = spinorbit.capture_odds(model, (0.999, 1.001), years=1e6)
+    assert "darwin-instability" in codes(odds) and odds.final_semi_major_axis < 1.3e6
+
+
+def _on_its_orbit(model):
+    orbit = next(
+        x for x in spinorbit.periodic_orbits(model.replace(evolves=False), "1:1") if x.stable
+    )
+    return orbit.theta, orbit.spin
+
+
+def test_a_heavy_spin_in_a_stable_lock_has_its_rates_and_no_warning():
+    model = heavy(6.5e6, 6000, e=0.05)
+    rates, run = spinorbit.heating(model, "1:1"), spinorbit.evolve(model, *_on_its_orbit(model), 3)
+    # In a lock the spin follows n, and so takes this share of the energy that the orbit gives.
+    share = 3 * 0.4 * 21 * (1.1e6 / 6.5e6) ** 2
+    power = -G * 1e22 * 5e20 / (2 * 6.5e6**2) * rates.da_dt
+    assert power * (1 - share) == pytest.approx(rates.heating, rel=1e-6, abs=0)
+    change = run.final_semi_major_axis - run.semi_major_axis[0]
+    assert change == pytest.approx(rates.da_dt * run.years * YEAR, rel=0.03, abs=0)
+    assert not run.warnings
+
+
+def test_heating_gives_no_rates_past_the_darwin_limit():
+    with pytest.warns(spinorbit.ValidityWarning, match="Darwin"):
+        assert np.isnan(spinorbit.heating(heavy(5e6, 600), "1:1").da_dt)
+
+
+# A core's lag
+
+
+def test_a_core_has_its_steady_lag_in_a_lock():
+    model = heavy(8.5e6, 600, e=0.05, core={"inertia_fraction": 0.8, "coupling_time": "1 yr"})
+    assert spinorbit.heating(model, "1:1").da_dt == pytest.approx(-5.82e-8, rel=3e-3, abs=0)
+
+
+@pytest.mark.parametrize("rotation", [{"resonance": "1:1"}, {"spin": 2.3}])
+def test_a_core_with_no_steady_lag_is_warned_of(rotation):
+    model = heavy(8.5e6, 600, e=0.05, core={"inertia_fraction": 0.8, "coupling_time": "1 Gyr"})
+    with pytest.warns(UserWarning, match="no steady lag"):
+        assert codes(spinorbit.heating(model, **rotation)) == {"loose-core"}
+
+
+# The bulge that a tide's memory starts with
+
+
+def test_a_synchronous_start_has_its_bulge_though_n_changes():
+    tide = {"law": "maxwell", "viscosity": "1e20 Pa s", "memory": True}
+    sections = {
+        "orbit": {"eccentricity": 0.1, "semi_major_axis": "4e7 m", "primary_mass": "1e25 kg"},
+        "body": {"mass": "1e22 kg", "radius": "1e6 m", "inertia_factor": 0.4, "rigidity": "5 GPa"},
+        "tide": tide,
+        "history": {"mean_motion": "n*(1+3.2242883988622527e-06*t)"},
+    }
+    sections["body"]["triaxiality"] = 0.01
+    model = spinorbit.load_model(sections)
+    run = spinorbit.evolve(model, 0.1, 1, 0.019485)
+    assert run.final_spin == pytest.approx(0.91359, abs=1e-5)
+    path = spinorbit.trajectory(model, 0.1, 1, [run.years])
+    assert path.spin[-1] == pytest.approx(0.91359, abs=1e-5)
+
+
+def test_a_planet_with_transit_timing_variations_keeps_a_small_libration():
+    body = {"mass": "0.692 M_earth", "radius": "0.92 R_earth", "inertia_factor": 0.33}
+    sections = {
+        "orbit": {"eccentricity": 0, "period": "6.099779 day", "primary_mass": "0.0898 M_sun"},
+        "body": body | {"triaxiality": 1e-6, "rigidity": "80 GPa"},
+        "tide": {"law": "maxwell", "viscosity": "1e21 Pa s", "memory": True},
+        "history": {"mean_motion": "n*(1+1e-4*sin(2*pi*t/1.345))"},
+    }
+    run = spinorbit.evolve(spinorbit.load_model(sections), 0, 1, 20)
+    assert np.degrees(np.ptp(np.unwrap(run.theta)) / 2) == pytest.approx(0.15, abs=0.005)
