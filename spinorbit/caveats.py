@@ -9,10 +9,10 @@ import copy
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, wraps
+from functools import lru_cache, partial, wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
@@ -20,6 +20,7 @@ from .errors import InputError, ValidityWarning
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
+AtValue = Callable[[float], AbstractContextManager[None]]  # what ``swept`` gives its block
 
 _PACKAGE = str(Path(__file__).parent)
 
@@ -101,6 +102,48 @@ silence = gathered  # for a block whose warnings would repeat others, or bear on
 
 
 @contextmanager
+def without(*codes: str) -> Iterator[None]:
+    """Drop the warnings of a block that have one of these codes, and give the others."""
+    outer = _RECEIVER.get()
+    with _received_by(lambda caveat: None if caveat.code in codes else outer(caveat)):
+        yield
+
+
+def unrecorded() -> AbstractContextManager[None]:
+    """Give the warnings of a block straight to Python, so that no result or cache holds them.
+
+    Use it for a notice about the installation or a cluster, which bears on no number.
+    """
+    return _received_by(_give_to_python)
+
+
+@contextmanager
+def swept(key: str) -> Iterator[AtValue]:
+    """Give one warning of each code for a whole sweep of a model key, when the sweep ends.
+
+    The block receives a function ``at``, and does the work for each value under ``with at(value)``.
+    A warning names the values that gave it, unless all of them gave the very same text.
+    """
+    values, by_code = set[float](), dict[str, dict[float, list[Caveat]]]()
+
+    @contextmanager
+    def at(value: float) -> Iterator[None]:
+        values.add(value)
+        with _received_by(lambda x: by_code.setdefault(x.code, {}).setdefault(value, []).append(x)):
+            yield
+
+    yield at
+    for by_value in by_code.values():
+        first, *others = sorted(by_value)
+        caveats = dict.fromkeys(by_value[first])
+        if by_value.keys() == values and all({*x} == {*caveats} for x in by_value.values()):
+            repeat(caveats)
+            continue
+        more = f", and likewise at {len(others)} more up to {others[-1]:.6g}" if others else ""
+        repeat(replace(x, text=f"at {key} = {first:.6g}{more}: {x.text}") for x in caveats)
+
+
+@contextmanager
 def recorded() -> Iterator[list[Caveat]]:
     """Give each distinct warning of a block once, and also collect those warnings in a list."""
     collected, outer = list[Caveat](), _RECEIVER.get()
@@ -146,6 +189,22 @@ def records_warnings(function: Callable[Arguments, Value]) -> Callable[Arguments
     return call
 
 
+def value_and_warnings(
+    function: Callable[Arguments, Value],
+    /,
+    *arguments: Arguments.args,
+    **keywords: Arguments.kwargs,
+) -> tuple[Value, tuple[Caveat, ...]]:
+    """Call a function, and return its value and its distinct warnings, for ``repeat`` to give."""
+    try:
+        with gathered() as caveats:
+            value = function(*arguments, **keywords)
+    except Exception:
+        repeat(caveats)  # they may explain the error
+        raise
+    return value, tuple(dict.fromkeys(caveats))
+
+
 def cached_with_warnings(
     size: int | None,
 ) -> Callable[[Callable[Arguments, Value]], Callable[Arguments, Value]]:
@@ -155,15 +214,7 @@ def cached_with_warnings(
     """
 
     def decorate(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
-        @lru_cache(size)
-        def compute(*arguments: Any, **keywords: Any) -> tuple[Value, tuple[Caveat, ...]]:
-            try:
-                with gathered() as caveats:
-                    value = function(*arguments, **keywords)
-            except Exception:
-                repeat(caveats)  # they may explain the error
-                raise
-            return value, tuple(dict.fromkeys(caveats))
+        compute = lru_cache(size)(partial(value_and_warnings, function))
 
         @wraps(function, updated=())
         def call(*arguments: Any, **keywords: Any) -> Value:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from .caveats import Caveat, HasWarnings
+from .caveats import Caveat, HasWarnings, silence
 from .model.history_file.table import Table
 from .model.love_table import LoveTable
 from .model.model import Model
@@ -41,7 +41,8 @@ class Result(HasWarnings):
     ----------
     warnings : tuple of Caveat
         The warnings of the call that made this result, after those of reading its model. Each has
-        a ``code`` and a ``text``. They are stored even if Python's filters hide them.
+        a ``code`` and a ``text``. They are stored even if Python's filters hide them, and printing
+        or plotting the result does not give them again.
     """
 
     def _inherited_warnings(self) -> tuple[Caveat, ...]:
@@ -103,17 +104,20 @@ class Result(HasWarnings):
         """
         from .present.figures import draw
 
-        return draw(self, ax, view)
+        with silence():
+            return draw(self, ax, view)
 
     def __repr__(self) -> str:
         from .present.reports import report
 
-        return report(self).text()
+        with silence():
+            return report(self).text()
 
     def _repr_html_(self) -> str:
         from .present.reports import report
 
-        return report(self).html()
+        with silence():
+            return report(self).html()
 
 
 def _fields(record: Any) -> dict[str, Any]:

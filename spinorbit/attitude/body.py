@@ -4,12 +4,11 @@
 to the orbit's, the angular velocity, a core's, the tide's work, and the shapes of its relaxations.
 """
 
-from functools import lru_cache
-
 import numpy as np
 
 from .. import kernels
 from ..arrays import Floats
+from ..caveats import cached_with_warnings
 from ..dynamics.equation import TWO_PI, figure_and_tide
 from ..dynamics.system import PROBES, System, lag_of, numbers_of
 from ..dynamics.system_checks import Symmetries
@@ -137,7 +136,7 @@ def angle_between(first: Floats, second: Floats) -> Floats:
     return np.arctan2(np.linalg.norm(np.cross(first, second), axis=-1), (first * second).sum(-1))
 
 
-@lru_cache(maxsize=8)
+@cached_with_warnings(8)
 def attitude_of(model: Model) -> Attitude:
     """Refuses a model that says what happens only in the plane."""
     if model._variables:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats
-from ..caveats import warn
+from ..caveats import silence, warn
 from ..dynamics.equation import TWO_PI
 from ..dynamics.routes import TOLERANCE
 from ..dynamics.system import System, system_of
@@ -93,7 +93,8 @@ def _with_small_tilts(model: Model, planar: Sequence[float]) -> tuple[System, Fl
 
     Any variable that ``planar`` leaves out at its end is at its start.
     """
-    system = system_of(model, SMALL_TILTS)
+    with silence():  # the planar analysis has warned of the model, on the orbit that was stated
+        system = system_of(model, SMALL_TILTS)
     state, places = system.starts(planar[0], planar[1]), np.arange(len(system.names))
     first = system.own - (6 if CORE in system.form.pieces else 4)
     # The shapes have five components: the plane's two, one that no tilt changes, and two more.

@@ -16,7 +16,7 @@ from ..dynamics.equation import Equation, kept_with_equation
 from ..dynamics.user_torques import angles
 from .core_drift import core_drift, has_core_drift, spins_that_resolve_it
 from .pendulum import Pendulum, pendulums
-from .resolution import Resolved, resolved
+from .resolution import resolved
 from .roots import sign_changes
 from .short_period import ShortPeriodTerms
 
@@ -38,14 +38,17 @@ class Zero:
 def spin_grid(equation: Equation, low: float, high: float) -> Floats:
     """Spins from ``low`` to ``high`` that resolve the secular acceleration, however narrow its
     kinks and peaks. It warns if that could not be done."""
-    spins = _resolved_within(equation, max(abs(low), abs(high))).spins
-    spins = np.append(spins, spins_that_resolve_it(equation))
+    check_resolved([equation], max(abs(low), abs(high)))
+    spins = np.append(resolved(equation).spins, spins_that_resolve_it(equation))
     return np.union1d(spins[(low <= spins) & (spins <= high)], np.linspace(low, high, _EVEN_POINTS))
 
 
 def torque_zeros(equation: Equation) -> list[Zero]:
-    """The spins at which the secular acceleration vanishes, with any core's own drift."""
-    grid = _resolved_within(equation, equation.reach)
+    """The spins at which the secular acceleration vanishes, with any core's own drift.
+
+    The list may be incomplete at fast spins. A result that rests on it calls ``check_resolved``.
+    """
+    grid = resolved(equation)
     spins, values = grid.spins, grid.values
 
     def drift(spin: Floats) -> Floats:
@@ -67,8 +70,7 @@ def blurred_spins(equation: Equation) -> list[tuple[float, float]]:
     """
     if not equation.depends_on_angles:
         return []
-    with silence():  # whoever needs the zeros themselves is told of any that are unresolved
-        zeros = [zero.spin for zero in torque_zeros(equation)]
+    zeros = [zero.spin for zero in torque_zeros(equation)]
     found = []
     for low, high in pairwise(zeros):
         whole = equation.fourier_terms((low + high) / 2).clear.swing
@@ -94,16 +96,17 @@ def check_zeros(equations: list[Equation], spins: list[float]) -> None:
             )
 
 
-def _resolved_within(equation: Equation, farthest: float) -> Resolved:
-    grid = resolved(equation)
-    if farthest > grid.limit:
+def check_resolved(equations: list[Equation], farthest: float) -> None:
+    """Warn if the mean torque of one of the equations is unresolved within a spin of ±farthest."""
+    limit = min(resolved(each).limit for each in equations)
+    if farthest > limit:
         warn(
-            "unresolved-torque",
-            f"the mean torque could not be resolved beyond a spin of ±{grid.limit:.3g}, so zeros "
-            "and narrow peaks may have been missed there: its formula oscillates too often, or "
-            "has terms that cancel",
+            "unresolved-drift",
+            f"the mean torque could not be resolved beyond a spin of ±{limit:.3g}, since its "
+            "formula oscillates too often or has terms that cancel. Zeros and narrow peaks may be "
+            "missed there, and with them where a faster spin stops and how long it takes. Simplify "
+            "the formula, or keep to slower spins",
         )
-    return grid
 
 
 @dataclass(frozen=True)
@@ -157,7 +160,8 @@ class Gap:
 
     @cached_property
     def zeros(self) -> list[Zero]:
-        grid = spin_grid(self.equation, *self.ends)
+        with silence():  # the outer gaps reach far beyond the spins that a result needs
+            grid = spin_grid(self.equation, *self.ends)
         return [Zero(*root) for root in sign_changes(self.drift, grid, far=_FAR)]
 
     @property

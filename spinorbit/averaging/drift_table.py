@@ -6,6 +6,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from ..arrays import Floats
+from ..caveats import silence
 from ..dynamics.equation import Equation
 from ..dynamics.family import Family
 from .core_drift import core_drift
@@ -40,7 +41,8 @@ def drift_table(
 
     if spins is None:  # only librations are followed
         return DriftTable(np.arange(2.0), np.zeros((1, 4, len(family.nodes))), error)
-    grid = np.unique(np.concatenate([spin_grid(node, *spins) for node in family.corners]))
+    with silence():  # the table is cached, and covers far more spins than one result needs
+        grid = np.unique(np.concatenate([spin_grid(node, *spins) for node in family.corners]))
     low, high = grid[:-1], grid[1:]
     for _ in range(_HALVINGS):
         middle, coarse = (low + high) / 2, np.zeros(len(low), bool)

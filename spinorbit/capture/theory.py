@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from ..arguments import MAX_MEAN_SPIN, count, floats
 from ..attitude.body import why_no_moments
-from ..averaging.drift import Zero, check_zeros
+from ..averaging.drift import Zero, check_resolved, check_zeros
 from ..averaging.means import check_averages
 from ..averaging.pendulum import harmonics_with_wells
-from ..caveats import records_warnings, warn
+from ..caveats import records_warnings, swept, warn
 from ..dynamics.equation import equation_of, require_planar
 from ..dynamics.interval import TimeInterval, interval_of
 from ..dynamics.measures import duration, spin_interval, values_of
@@ -165,6 +165,8 @@ def odds_in_the_plane(
         solution, ends_at = _on_a_given_orbit(model, interval, edges), interval.years
         equations = [*interval.family.corners]
     solution.check_validity()
+    # A list of the torque's zeros covers every spin.
+    check_resolved(equations, equations[0].reach if solution.zeros else max(map(abs, edges)))
     check_zeros(equations, [each.spin for each in solution.equilibria if each.share > MATTERS])
     _check_the_memory(model, edges)
     by_strip = {name: solution.by_strip[name].tolist() for name in ordered({*solution.by_strip})}
@@ -247,9 +249,16 @@ def capture_sweep(
     """
     key, unit = numeric_key(model, parameter)
     numbers = floats("values", values, measure=values_of(model, key)).ravel().tolist()
-    models = [varied(model, key, value) for value in numbers]
-    results = [odds_in_the_plane(each, spin_range, 1, years) for each in models]
-    odds, falls = [each.probabilities for each in results], [(*_falling(x),) for x in results]
+    models, odds, falls = [], [], []
+    with swept(key) as at:
+        for value in numbers:  # a bad value is reported before any work
+            with at(value):
+                models.append(varied(model, key, value))
+        for value, each in zip(numbers, models, strict=True):
+            with at(value):
+                result = odds_in_the_plane(each, spin_range, 1, years)
+                odds.append(result.probabilities)
+                falls.append(tuple(_falling(result)))
     if fallen := ordered({name for names in falls for name in names}):
         warn(
             "attitude-unstable",

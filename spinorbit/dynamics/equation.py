@@ -12,7 +12,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property, lru_cache, wraps
+from functools import cached_property, wraps
 from threading import Event
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike
 from .. import kernels
 from ..arguments import MAX_MEAN_SPIN
 from ..arrays import Floats
-from ..caveats import warn
+from ..caveats import cached_with_warnings, repeat, value_and_warnings, warn
 from ..errors import ComputationError, InputError
 from ..kernels.routines import on_arrays
 from ..model import keys
@@ -399,14 +399,20 @@ class Equation:
 def kept_with_equation(
     function: Callable[Concatenate[Equation, Arguments], Value],
 ) -> Callable[Concatenate[Equation, Arguments], Value]:
-    """Caches a function of an equation, and of hashable arguments, for as long as it lives."""
+    """Cache a function of an equation and of hashable arguments for as long as the equation lives.
+
+    The function's warnings are repeated on every call.
+    """
 
     @wraps(function)
     def kept(equation: Equation, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
         key = function, args, *kwargs.items()
         if key not in equation.derived:
-            equation.derived.setdefault(key, function(equation, *args, **kwargs))
-        return equation.derived[key]
+            computed = value_and_warnings(function, equation, *args, **kwargs)
+            equation.derived.setdefault(key, computed)
+        value, caveats = equation.derived[key]
+        repeat(caveats)
+        return value
 
     return kept
 
@@ -479,7 +485,7 @@ def figure_and_tide(model: Model) -> Equation:
     return _equation_of(model)
 
 
-@lru_cache(maxsize=8)
+@cached_with_warnings(8)
 def _equation_of(model: Model) -> Equation:
     return Equation(terms_of(model))
 

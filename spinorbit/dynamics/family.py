@@ -19,13 +19,13 @@ from numpy.polynomial import chebyshev
 
 from .. import kernels
 from ..arrays import Floats
-from ..caveats import silence, warn
+from ..caveats import Caveat, gathered, repeat, silence, warn
 from ..errors import InputError
 from ..model.constants import constants_of
 from ..model.model import Model
 from ..reading.units import Exact
 from .ephemeris import Range
-from .equation import TWO_PI, Equation, Terms, on_a_fixed_orbit, terms_of
+from .equation import TWO_PI, Equation, Terms, equation_of, on_a_fixed_orbit, terms_of
 from .fourier_terms import FourierTerms
 from .memory import Memory, highest_decade
 from .memory_zones import memory_zones
@@ -46,7 +46,8 @@ class Family:
     """``nodes`` are the mantle's equations, on a grid of ``sizes`` over ``ranges`` of e and log n.
 
     ``couplings`` are the mantle's and the core's per year, if the core's spin is a variable, and
-    else zeros. ``error`` is the last term of the series, as a share of each torque.
+    else zeros. ``error`` is the last term of the series, as a share of each torque. ``caveats``
+    are the warnings of building the equations, which ``check_validity`` gives.
     """
 
     def __init__(
@@ -55,7 +56,9 @@ class Family:
         sizes: tuple[int, int],
         ranges: tuple[Range, Range],
         model: Model | None = None,
+        caveats: tuple[Caveat, ...] = (),
     ) -> None:
+        self._caveats = caveats
         self.nodes, self.sizes, self.ranges, self._model = nodes, sizes, ranges, model
         first = nodes[0]
         self.has_core = first.couplings is not None and first.terms.core_spin is None
@@ -79,7 +82,10 @@ class Family:
 
     @classmethod
     def over(cls, model: Model, ranges: tuple[Range, Range]) -> "Family":
-        """With as many nodes as the built-in terms need, and more if user-defined ones do."""
+        """Build a family with as many nodes as the torques need over these ranges.
+
+        Building it gives no warning, so a plain cache may keep it. Call ``check_validity``.
+        """
         steepest = (lambda e: (1 - e) ** -6.0), (lambda log_n: np.exp(3 * log_n))
         sizes = [_terms_needed(f, *ends) for f, ends in zip(steepest, ranges, strict=True)]
         if math.prod(sizes) > kernels.core.SERIES_TERMS:
@@ -87,13 +93,13 @@ class Family:
                 "the eccentricity and the mean motion both range too widely for one run: "
                 "follow the history in parts"
             )
-        like = _checked_torques(model, ranges)
+        like, caveats = _checked_torques(model, ranges)
 
         def refined(sizes: list[int]) -> Family:
             xs, ys = (chebyshev_nodes(size) * (size > 1) for size in sizes)
             terms = [_terms_at(model, *_elements_at(ranges, x, y), like) for x in xs for y in ys]
             nodes = [*map(Equation, _with_the_same_harmonics(terms))]
-            family = cls(nodes, (sizes[0], sizes[1]), ranges, model)
+            family = cls(nodes, (sizes[0], sizes[1]), ranges, model, caveats)
             more = [*map(_more_terms, sizes, family.tails)]
             is_full = max(more) > _MOST_NODES or math.prod(more) > kernels.core.SERIES_TERMS
             is_close = min(sizes) > 1 and family.error < _CLOSE_ENOUGH
@@ -150,6 +156,7 @@ class Family:
         return [node.with_core_at(0.0) if self.has_core else node for node in self.nodes]
 
     def check_validity(self) -> None:
+        repeat(self._caveats)
         if self.core_step > _LOOSE_CORE:
             warn(
                 "tight-core",
@@ -275,14 +282,27 @@ def _elements_at(ranges: tuple[Range, Range], x: float, y: float) -> tuple[float
     return float(e), math.exp(log_n)
 
 
-def _checked_torques(model: Model, ranges: tuple[Range, Range]) -> list[UserTorques]:
-    """The user-defined ones at the corners and the centre. The highest corner gives any warning."""
-    highest = terms_of(model_at(model, *_elements_at(ranges, 1, 1))).user
+def _checked_torques(
+    model: Model, ranges: tuple[Range, Range]
+) -> tuple[list[UserTorques], tuple[Caveat, ...]]:
+    """Return the user-defined torques at the corners and the centre, and the family's warnings.
+
+    The warnings are those of the stated orbit, and any of another code at the highest e and n.
+    """
+    e, n = _elements_at(ranges, 1, 1)
+    with gathered() as stated:
+        equation_of(model, quietly=True)
+    with gathered() as at_the_corner:
+        highest = terms_of(model_at(model, e, n)).user
+    codes, place = {each.code for each in stated}, f"as e nears {e:.3g} and n {n:.3g} rad/yr"
+    added = (replace(x, text=f"{place}: {x.text}") for x in at_the_corner if x.code not in codes)
+    caveats = tuple(dict.fromkeys([*stated, *added]))
     if highest is None:
-        return []
+        return [], caveats
     others = {_elements_at(ranges, *place) for place in ((-1, -1), (-1, 1), (1, -1), (0, 0))}
     others -= {_elements_at(ranges, 1, 1)}
-    return [highest, *filter(None, (_terms_at(model, *place, []).user for place in others))]
+    users = (_terms_at(model, *each, []).user for each in others)
+    return [highest, *filter(None, users)], caveats
 
 
 def _terms_at(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Floats
-from ..caveats import warn
+from ..caveats import cached_with_warnings, warn
 from ..model import keys
 from ..model.model import Model
 from .ephemeris import Ephemeris, Range, fixed_pieces, orbits_at
@@ -117,7 +117,7 @@ def _continued(pieces: np.ndarray) -> np.ndarray:
     return pieces
 
 
-@lru_cache(maxsize=4)
+@cached_with_warnings(4)
 def interval_of(model: Model, years: float | None) -> TimeInterval:
     """For ``years``, or to the end of the history's file. The last few are kept."""
     equation = equation_of(model, quietly=True)

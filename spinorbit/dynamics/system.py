@@ -11,7 +11,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import chain, islice, product
 from threading import Event
 
@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 
 from .. import kernels
 from ..arrays import Floats, Integers
+from ..caveats import cached_with_warnings
 from ..errors import ComputationError, InputError
 from ..generator import catalogue
 from ..kernels.routines import ARRAY_NAMES, on_arrays, routine
@@ -392,7 +393,7 @@ def numbers_of(model: Model) -> tuple[dict[str, float], dict[str, float]]:
     )
 
 
-@lru_cache(maxsize=8)
+@cached_with_warnings(8)
 def system_of(model: Model, *added: str) -> System:
     """Of a model that has variables, a core, memory or ``added`` pieces. The last few are kept."""
     form, symmetries = form_of(model, *added), symmetries_of(model, *added)

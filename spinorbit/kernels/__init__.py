@@ -6,7 +6,7 @@ from functools import cache
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from ..caveats import warn
+from ..caveats import unrecorded, warn
 from ..generator.catalogue import INSTALLED_SYSTEMS, Form, Law
 from ..generator.codegen.fingerprint import fingerprint
 
@@ -34,12 +34,13 @@ def obtain(form: Form) -> "Entry":
     from ..generator.codegen import cache
 
     if _ships(form):
-        warn(
-            "stale-kernels",
-            "the installed kernels are missing, or older than the generator or its templates; "
-            f"using ones regenerated in {cache.directory()}. In a checkout, run `make kernels`",
-            UserWarning,
-        )
+        with unrecorded():
+            warn(
+                "stale-kernels",
+                "the installed kernels are missing, or older than the generator or its templates; "
+                f"using ones regenerated in {cache.directory()}. In a checkout, run `make kernels`",
+                UserWarning,
+            )
     return cache.obtain(form)
 
 

@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike
 from ..arguments import PLAIN, count, interval
 from ..arrays import Floats
 from ..attitude.stability import attitude_multiplier, falls_over
-from ..caveats import records_warnings, warn
+from ..caveats import AtValue, records_warnings, swept, warn
 from ..dynamics.measures import values_of
 from ..dynamics.system import Dynamics, dynamics_of
 from ..errors import ComputationError, InputError
@@ -200,7 +200,21 @@ def bifurcation(
     spacing = np.geomspace if 0 < 100 * low <= high else np.linspace
     values = spacing(low, high, count("points", points, 2, 10_000)).tolist()
     k = checked(dynamics_of(model), resonance)
-    name, unit, family = _family(model, k, parameter, low, high)
+    with swept(_scaling(model, parameter) or numeric_key(model, parameter)[0]) as at:
+        return _followed(model, k, parameter, values, at, progress)
+
+
+def _followed(
+    model: Model,
+    k: Harmonic,
+    parameter: str,
+    values: list[float],
+    at: AtValue,
+    progress: Progress | None,
+) -> Bifurcation:
+    """Follow the orbit through these values. ``at`` receives the warnings of each varied model."""
+    low, high = values[0], values[-1]
+    name, unit, family = _family(model, k, parameter, low, high, at)
 
     found: list[FixedPoint | None] = []
     for value in values:
@@ -235,7 +249,9 @@ def bifurcation(
     def out_of_the_plane(value: float, point: FixedPoint) -> float | None:
         if _scaling(model, parameter):
             return None
-        return attitude_multiplier(varied(model, name, value), point.state.tolist(), point.period)
+        with at(value):
+            changed = varied(model, name, value)
+            return attitude_multiplier(changed, point.state.tolist(), point.period)
 
     branch, circle = [], None
     for done, (value, centre) in enumerate(known.items(), 1):
@@ -268,7 +284,7 @@ def _scaling(model: Model, parameter: str) -> str | None:
 
 
 def _family(
-    model: Model, k: Harmonic, parameter: str, low: float, high: float
+    model: Model, k: Harmonic, parameter: str, low: float, high: float, at: AtValue
 ) -> tuple[str, str, Family]:
     base = dynamics_of(model)
     if scaling := _scaling(model, parameter):
@@ -282,8 +298,14 @@ def _family(
         return scaling, "", lambda value: base.scaled(k, **{scaling: value})
     key, unit = numeric_key(model, parameter)
     for end in (low, high):
-        varied(model, key, end)  # a bad end is reported before any work
-    return key, unit, lambda value: dynamics_of(varied(model, key, value))
+        with at(end):
+            varied(model, key, end)  # a bad end is reported before any work
+
+    def family(value: float) -> Dynamics:
+        with at(value):
+            return dynamics_of(varied(model, key, value))
+
+    return key, unit, family
 
 
 def _continued(dynamics: Dynamics, near: FixedPoint) -> FixedPoint | None:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..caveats import silence
 from ..dynamics.equation import TWO_PI
 from ..dynamics.lines import points_for
 from ..dynamics.system import System, system_of
@@ -33,9 +34,10 @@ def check_memory(model: Model, orbits: PeriodicOrbits, notes: list[str]) -> list
         allowed = 1.1 * float(dict(model._values).get(keys.FIT_TOLERANCE, DEFAULT_TOLERANCE))
         misfit = fit.quality(omega) / system.planar.law(omega)[0] - 1
         checks.append(check(f"the {len(fit)} relaxations' K (relative)", misfit, allowed))
-    plain = system_of(
-        model.replace(core=None, variables=None, torques=dict.fromkeys(_torques(model)))
-    )
+    with silence():  # the user did not state this model
+        plain = system_of(
+            model.replace(core=None, variables=None, torques=dict.fromkeys(_torques(model)))
+        )
     explicit, implicit = (plain.starts(np.arange(3.0), _SPINS) for _ in range(2))
     for states, is_explicit in ((explicit, True), (implicit, False)):
         plain.advance(states, np.ones(3, np.int64), is_explicit)

@@ -24,7 +24,7 @@ from ..arguments import count, floats
 from ..arrays import Floats
 from ..averaging.first_iterate import resonant_harmonic
 from ..averaging.pendulum import Pendulum
-from ..caveats import records_warnings, warn
+from ..caveats import records_warnings, silence, warn
 from ..dynamics.equation import Equation, equation_of, require_no_memory, wrapped
 from ..dynamics.measures import times_of
 from ..dynamics.user_torques import angles
@@ -182,7 +182,8 @@ class TorusApproximation(Result):
         return self._secular(floats("a", a), _forced(self._well, angles(512))[1], 256)
 
     def _secular(self, a: Floats, fast: Floats, slow_samples: int) -> Floats:
-        n, eta = self._well.equation.mean_motion, constants_of(self.model).eta
+        with silence():  # the result holds the model's warnings already
+            n, eta = self._well.equation.mean_motion, constants_of(self.model).eta
         work = partial(_tidal_work, well=self._well, fast=fast, samples=slow_samples)
         return -np.vectorize(work, [float])(a / n) * n**2 / float(eta or 1)
 

@@ -13,7 +13,7 @@ from concurrent.futures import FIRST_COMPLETED, wait
 from threading import Thread
 from typing import Any, TypeVar
 
-from ..caveats import Caveat, gathered, repeat
+from ..caveats import repeat, value_and_warnings
 from ..dynamics.threads import thread_count
 from ..errors import ComputationError
 from ..result import Progress
@@ -48,7 +48,7 @@ def map_in_processes(
     )
     running = set()
     try:
-        futures = [pool.submit(_with_warnings, function, task) for task in tasks]
+        futures = [pool.submit(value_and_warnings, function, *task) for task in tasks]
         running.update(futures)
         while running:
             finished, running = wait(running, _POLL_SECONDS, FIRST_COMPLETED)
@@ -63,14 +63,6 @@ def map_in_processes(
         pool.shutdown(kill_workers=bool(running))
     repeat(caveat for _, caveats in answers for caveat in caveats)
     return [outcome for outcome, _ in answers]
-
-
-def _with_warnings(
-    function: Callable[..., Outcome], task: tuple[Any, ...]
-) -> tuple[Outcome, list[Caveat]]:
-    with gathered() as caveats:
-        outcome = function(*task)
-    return outcome, caveats
 
 
 def _attach(parent: int) -> None:

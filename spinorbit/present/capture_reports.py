@@ -112,7 +112,8 @@ def _(result: CaptureSweep) -> Report:
 @compose.register
 def _(result: Survey) -> Report:
     theory, caveats = result._theory
-    notes = [f"Of the theory: {caveat}." for caveat in caveats]
+    given = {each.text for each in result.warnings}
+    notes = [f"Of the theory: {caveat}." for caveat in caveats if caveat not in given]
     rows = [
         (
             name,

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from ..arguments import choice
 from ..attitude.tumble import Tumble
+from ..caveats import silence
 from ..errors import InputError
 from ..evolution.history import History
 from ..orbits.attractor import Attractor
@@ -97,8 +98,9 @@ def save(result: Result, path: Path) -> None:
         axes = list(figure.subplots(1, 2, gridspec_kw=margins))
     else:
         figure, axes = panels(len(views))
-    for view, ax in zip(views.values(), axes, strict=True):
-        view(result, ax)
+    with silence():  # the call that made the result has given its warnings
+        for view, ax in zip(views.values(), axes, strict=True):
+            view(result, ax)
     figure.savefig(path, dpi=figure.dpi)
 
 

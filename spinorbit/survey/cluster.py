@@ -11,7 +11,7 @@ from queue import Empty, SimpleQueue
 from threading import Event, Thread
 from typing import Any
 
-from ..caveats import warn
+from ..caveats import Caveat, repeat, unrecorded, warn
 from ..errors import ComputationError, InputError
 from .pool import Plan, Row, Sink, run_on_threads, versions
 
@@ -72,10 +72,11 @@ def _run(client: Any, plan: Plan, samples: list[int], sink: Sink, workers: "_Wor
             except Empty:
                 workers.attend()
                 continue
-            theirs, address, rows = future.result()
+            theirs, address, rows, caveats = future.result()
             workers.check(theirs, address)  # it may have joined since the start
             futures.discard(future)
             sink(rows)
+            repeat(caveats)
     finally:
         if client.status == "running":
             client.cancel(list(futures))
@@ -132,14 +133,15 @@ class _Workers:
             raise ComputationError(f"{lack}. Start one with `dask worker {address}`")
         if waited > self._next_warning:
             self._next_warning *= 4
-            warn(
-                "no-worker",
-                f"{lack}: waiting for one. Start it with `dask worker {address}`",
-                UserWarning,
-            )
+            with unrecorded():
+                warn(
+                    "no-worker",
+                    f"{lack}: waiting for one. Start it with `dask worker {address}`",
+                    UserWarning,
+                )
 
 
-def _travelling_task() -> Callable[..., tuple[Versions | str, str, list[Row]]]:
+def _travelling_task() -> Callable[..., tuple[Versions | str, str, list[Row], tuple[Caveat, ...]]]:
     """A nested function is sent whole, so it runs where spinorbit cannot be imported, and says so.
     Its work is sent as bytes, which the scheduler need not understand."""
 
@@ -148,13 +150,15 @@ def _travelling_task() -> Callable[..., tuple[Versions | str, str, list[Row]]]:
 
         address = (dask_worker or distributed.get_worker()).address
         try:
+            from spinorbit.caveats import value_and_warnings
             from spinorbit.survey.cluster import run_batch
             from spinorbit.survey.pool import versions
 
             theirs = versions()
         except Exception as error:  # a broken installation may raise anything
-            return repr(error), address, []
-        return theirs, address, run_batch(work, samples) if work else []
+            return repr(error), address, [], ()
+        rows, caveats = value_and_warnings(run_batch, work, samples) if work else ([], ())
+        return theirs, address, rows, caveats
 
     return task
 
