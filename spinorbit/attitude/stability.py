@@ -37,9 +37,7 @@ def attitude_multiplier(model: Model, state: Sequence[float], period: int) -> fl
         system, start, is_tilt = _with_small_tilts(model, state)
         shift = system.arcs(start, TWO_PI * period, tolerance=TOLERANCE, tangents=True).shift[0, 0]
     except (BuildError, ComputationError) as error:
-        warn(
-            "attitude-unknown", f"the stability out of the plane is not known: {error}", UserWarning
-        )
+        _warn_of_a_failure(error)
         return None
     block = shift[np.ix_(is_tilt, is_tilt)]
     largest = float(np.abs(1 + np.linalg.eigvals(block)).max())
@@ -47,6 +45,15 @@ def attitude_multiplier(model: Model, state: Sequence[float], period: int) -> fl
         return 1.0
     is_sure = _is_sure(model, system, state[1], math.log(largest + 1e-300) / period)
     return largest if is_sure else 1.0
+
+
+def _warn_of_a_failure(error: Exception) -> None:
+    warn(
+        "attitude-not-computed",
+        f"the stability out of the plane is not known: {error}. The numbers hold in the plane, but "
+        "the state may fall over. Mend that cause, or remove the flattening to skip this check",
+        UserWarning,
+    )
 
 
 def _is_sure(model: Model, system: System, spin: float, growth: float) -> bool:
@@ -61,7 +68,9 @@ def _is_sure(model: Model, system: System, spin: float, growth: float) -> bool:
         warn(
             "attitude-unknown",
             f"it cannot be told whether a state falls over, for that hangs on the direction of the "
-            f"torque of {' and '.join(parts)}, which is known only in the plane",
+            f"torque of {' and '.join(parts)}, which is known only in the plane. A tilt may grow "
+            f"e-fold in about {1 / growth:.3g} orbits, though attitude_multiplier is given as 1. "
+            "A tide with memory or a constant time lag, and no torque of your own, would tell",
         )
     return abs(growth) > doubt
 
@@ -79,9 +88,7 @@ def growth_of_a_tilt(model: Model, state: Sequence[float]) -> float | None:
             logs.append(math.log(size := np.abs(states[0, is_tilt]).max()))
             states[0, is_tilt] /= size
     except (BuildError, ComputationError) as error:
-        warn(
-            "attitude-unknown", f"the stability out of the plane is not known: {error}", UserWarning
-        )
+        _warn_of_a_failure(error)
         return None
     late = logs[_STRETCHES // 2 :]
     growth = sum(late) / (len(late) * _ORBITS_IN_A_STRETCH)

@@ -92,7 +92,8 @@ def check_zeros(equations: list[Equation], spins: list[float]) -> None:
             warn(
                 "narrow-zero",
                 f"the zero of the drift at spin {spin:.6g} is narrower than the spin's swing in an "
-                "orbit, which the average ignores, so a real spin may pass it; evolve follows that",
+                "orbit, which the average ignores. A real spin may pass it, so whatever is said to "
+                "stop there may end elsewhere. Check with evolve or a direct survey",
             )
 
 

@@ -46,7 +46,9 @@ def check_averages(equation: Equation) -> None:
     if change > 1e-3 * typical:
         error = change * equation.mean_motion**2
         warn(
-            "unresolved-torque",
-            f"the mean of {equation.user.names} holds only to {error:.0e} "
-            "rad/yr^2, for it is too sharp to average; check with evolve or a direct survey",
+            "unresolved-mean",
+            f"the mean of {equation.user.names} holds only to {error:.0e} rad/yr^2, for it is too "
+            f"sharp to average. That is {change / (typical or change):.1%} of the typical drift, "
+            "and the zeros, times and odds that rest on the drift may be off by as much. Check "
+            "with evolve or a direct survey",
         )

@@ -1,12 +1,12 @@
 """What both solvers of the theory of capture give, and the warnings that go with it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Floats
 from ..averaging.drift import Zero
-from ..caveats import warn
+from ..caveats import Caveat, repeat, warn
 from ..evolution.batch import NON_RESONANT, UNDECIDED
 from ..resonance import Harmonic, harmonic_of, label
 
@@ -18,19 +18,37 @@ TOO_FAST = (
 )
 
 _DOUBTS = {
-    "overlapping": "the resonances {} overlap their neighbours, which the theory ignores",
-    "shaken": (
+    "overlapping": Caveat(
+        "odds-overlap", "the resonances {} overlap their neighbours, which the theory ignores"
+    ),
+    "shaken": Caveat(
+        "odds-overlap",
         "the resonances {} overlap their neighbours or are shaken hard by a torque, which the "
-        "theory ignores"
+        "theory ignores",
     ),
-    "swept": "the tidal drift is too fast at {} for the adiabatic theory",
-    "fast": "the drift, or the change of the orbit, is too fast at {} for the adiabatic theory",
-    "non_adiabatic": (
-        "the orbit changes too fast for the adiabatic theory, beside the librations at {}"
+    "swept": Caveat(
+        "odds-not-adiabatic", "the tidal drift is too fast at {} for the adiabatic theory"
     ),
-    "core": "the core partly follows the librations at {}, so the theory overrates its friction",
-    "bulge": "at {} the tide's own bulge is a large part of the figure, which the theory ignores",
-    "shape": "the potential at {} is no single cosine, so its releases are only estimated",
+    "fast": Caveat(
+        "odds-not-adiabatic",
+        "the drift, or the change of the orbit, is too fast at {} for the adiabatic theory",
+    ),
+    "non_adiabatic": Caveat(
+        "odds-not-adiabatic",
+        "the orbit changes too fast for the adiabatic theory, beside the librations at {}",
+    ),
+    "core": Caveat(
+        "odds-core",
+        "the core partly follows the librations at {}, so the theory overrates its friction",
+    ),
+    "bulge": Caveat(
+        "odds-bulge",
+        "at {} the tide's own bulge is a large part of the figure, which the theory ignores",
+    ),
+    "shape": Caveat(
+        "odds-release",
+        "the potential at {} is no single cosine, so its releases are only estimated",
+    ),
 }
 
 
@@ -69,19 +87,23 @@ class Solution:
     orbit: tuple[float, float] | tuple[None, None] = None, None
 
     def check_validity(self) -> None:
-        for cause, message in _DOUBTS.items():
-            met = [
-                k for (each, k), share in self.doubts.items() if each == cause and share > MATTERS
-            ]
+        """Warn of each doubt, and of each resonance left out, that concerns enough starts."""
+        for cause, caveat in _DOUBTS.items():
+            met = {k: x for (each, k), x in self.doubts.items() if each == cause and x > MATTERS}
             if met:
-                names = ", ".join(map(label, sorted(met)))
-                warn("theory-doubtful", f"{message.format(names)}; check it with a direct survey")
+                names, share = ", ".join(map(label, sorted(met))), min(sum(met.values()), 1)
+                text = (
+                    f"{caveat.text.format(names)}. That puts the outcome of about {share:.0%} of "
+                    "the starts in doubt; check the probabilities with a direct survey"
+                )
+                repeat([replace(caveat, text=text)])
         for k, share in self.left_out.items():
             if share > MATTERS:
                 warn(
                     "higher-order-resonance",
                     f"the theory leaves out the {label(k)} resonance, of higher order, which would "
-                    f"take roughly {min(share, 1):.0%} of the starts; a direct survey includes it",
+                    f"take roughly {min(share, 1):.0%} of the starts from the other outcomes. A "
+                    "direct survey includes it",
                 )
 
 

@@ -200,7 +200,8 @@ def _check_the_memory(model: Model, edges: tuple[float, ...]) -> None:
             warn(
                 "bulge-may-hold",
                 f"at {label(k)} the figure holds no spin, but the tide's own bulge may, which the "
-                "theory ignores; check it with a direct survey",
+                f"theory ignores. Any of the starts that reach {label(k)} may stay there; check "
+                "the probabilities with a direct survey",
             )
 
 
@@ -263,7 +264,8 @@ def capture_sweep(
         warn(
             "attitude-unstable",
             f"at {sum(map(bool, falls))} of the {len(numbers)} values, an outcome is attitude "
-            f"unstable, and would fall over: {', '.join(fallen)}. The result says where",
+            f"unstable, and would fall over: {', '.join(fallen)}. Its share holds only in the "
+            "plane; attitude_unstable says at which values",
         )
     names = ordered({name for shares in odds for name in shares})
     table = {name: tuple(shares.get(name, 0.0) for shares in odds) for name in names}

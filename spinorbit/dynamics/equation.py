@@ -435,13 +435,14 @@ def equation_of(model: Model, quietly: bool = False) -> Equation:
         warn(
             "fixed-orbit",
             "this uses the fixed [orbit], and not the [history], which only evolve, capture and "
-            "trajectory follow",
+            "trajectory follow. For another moment of the history, state its elements in [orbit]",
             UserWarning,
         )
     if model._evolves and not quietly:
         warn(
             "fixed-orbit",
-            "this uses the fixed [orbit]: only evolve and capture follow an orbit that evolves",
+            "this uses the fixed [orbit]: only evolve and capture follow an orbit that evolves. "
+            "For a later moment, state in [orbit] the a and e that evolve gives",
             UserWarning,
         )
     return _equation_of(model)

@@ -37,7 +37,7 @@ _LAST_TERM = 1e-6
 _CLOSE_ENOUGH = 5e-6  # where both elements vary: the terms left out are still below _LAST_TERM
 _MOST_NODES = 64  # along one axis: enough for e from 0 to 0.95
 # The core's spin is held during an orbit. If friction makes up more than this share of its lag in
-# one, that errs by a thousandth.
+# one, that errs by a thousandth: a twelfth of the share's square.
 _LOOSE_CORE = 0.1
 _TIGHTEST_CORE = 1.0  # and above this share it overshoots
 
@@ -161,13 +161,16 @@ class Family:
             warn(
                 "tight-core",
                 "core.coupling_time is under ten orbits, and the core's spin is held during each, "
-                "so the friction is only roughly right",
+                f"so the friction, and the spins and times that it decides, err by roughly "
+                f"{self.core_step**2 / 12:.1%}. A core so tight nearly turns with the mantle: "
+                "compare with the model that has no [core]",
             )
         if self.error > 100 * _LAST_TERM:
             warn(
-                "unresolved-torque",
+                "torque-interpolation",
                 f"the torques hold only to {self.error:.0e} of their size between the orbits at "
-                "which they are computed, for they are not smooth over the history's range",
+                "which they are computed, for they are not smooth over the history's range. "
+                "Rates and librations may be off by as much: follow the history in shorter parts",
             )
 
     def fourier_terms(self, spin: float) -> FourierTerms:

@@ -81,7 +81,8 @@ class TimeInterval:
         elif self.model._primary and self.model._primary.law != "none":
             warn(
                 "primary-tide-unused",
-                f"[primary.tide] is left out, unless {keys.EVOLVES} is true",
+                f"[primary.tide] is left out, unless {keys.EVOLVES} is true, so none of its change "
+                "of a and e is in this result. Set that key, or remove the section",
                 UserWarning,
             )
         if self.ephemeris:

@@ -223,7 +223,8 @@ def check_jacobian_error(error: float) -> None:
         warn(
             "jacobian-accuracy",
             f"the Jacobian holds only to about {error:.0e}: the tidal law is too steep at zero "
-            "frequency, a torque has a cusp, or a variable relaxes too fast",
+            "frequency, a torque has a cusp, or a variable relaxes too fast. Multipliers and "
+            "exponents taken from it are no better. For more digits, smooth the law or the torque",
         )
 
 

@@ -56,8 +56,8 @@ class Tally:
         if method in _FAILURES and self.adaptive > max(self.orbits / 2, 1000):
             warn(
                 "method-fallback",
-                f"{_FAILURES[method]}: {self.adaptive / self.orbits:.0%} of the orbits went to the "
-                "adaptive integrator",
+                f"{_FAILURES[method]}: most of the orbits went to the adaptive integrator. The "
+                f'numbers hold, but are no test of the method "{method}". Use "auto"',
                 UserWarning,
             )
 

@@ -46,7 +46,8 @@ def advance_system(
         warn(
             "method-fallback",
             f"the system is too stiff or too rough for the lanes here: {implicit / total:.0%} of "
-            "the orbits went to the implicit method",
+            "the orbits went to the implicit method. The numbers hold, but are no test of the "
+            'method "lanes". Use "auto"',
             UserWarning,
         )
 

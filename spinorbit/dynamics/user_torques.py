@@ -120,7 +120,8 @@ class UserTorques:
             warn(
                 "narrow-pulse",
                 f"the sum of {self.names} has a pulse about {pulse:.0e} wide in the spin, "
-                "which the other torques cross so fast that a step may miss it",
+                "which the other torques cross so fast that a step may miss it. The spin may then "
+                "lack all that the pulse would add. Widen the pulse and lower it in proportion",
             )
         return max(step, _SHORTEST_FOR_A_PULSE)
 

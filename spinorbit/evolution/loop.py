@@ -15,14 +15,15 @@ import numpy as np
 from .. import kernels
 from ..arguments import MAX_SPIN
 from ..arrays import Booleans, Floats, Integers
+from ..averaging.drift import check_resolved
 from ..averaging.tables import Tables, tables_of
-from ..caveats import warn
 from ..dynamics.interval import TimeInterval, Window
 from ..dynamics.routes import Method, Tally
 from ..errors import InputError
 from .batch import UNDECIDED, Batch, Regime
 from .criteria import CRITERIA, Checkpoint
 from .examination import Examination
+from .overlap import check_overlap
 from .reasons import why_undecided
 from .schedule import SOONEST, schedule_of
 from .secular import STRETCHES, Circulation, Stretch
@@ -55,14 +56,7 @@ class Evolution:
 
     def check_validity(self, low: float, high: float) -> None:
         """For starts between these spins."""
-        family = self.interval.family
         self.interval.check_validity()
-        if self.tables.overlapping and (family.dissipates or family.orbit_changes):
-            warn(
-                "resonances-overlap",
-                "the resonances overlap, so energy alone cannot prove a capture: a history counts "
-                "as captured only if it librates regularly",
-            )
         for spin in (low, high) if max(-low, high) > MAX_SPIN else ():
             is_averaged = self.method == "auto" and Circulation(self.tables).takes(np.array([spin]))
             if abs(spin) > MAX_SPIN and not is_averaged:
@@ -236,8 +230,16 @@ class Evolution:
         for i in np.flatnonzero(lost | (last & batch.open)).tolist():
             records["outcome"][i] = UNDECIDED
             records["reason"][i] = why_undecided(self.interval, checkpoint, i)
+        check_overlap(self.tables, checkpoint)
         if not batch.open.all():
+            self._check_the_averaging(batch, ~batch.open & (records["averaged"] > 0))
             self.return_to_the_map(batch, window, ~batch.open)
+
+    def _check_the_averaging(self, batch: Batch, rows: Booleans) -> None:
+        """Warn if these histories were averaged at spins where the mean torque is unresolved."""
+        if rows.any():
+            spins = np.append(batch.records["start"][rows, 1], batch.states["spin"][rows])
+            check_resolved(self.interval.family.corners, float(np.abs(spins).max()))
 
     def _examination(
         self, batch: Batch, i: int, window: Window, last: bool, stop: Event | None

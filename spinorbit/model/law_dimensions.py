@@ -41,6 +41,7 @@ def check_law_dimensions(model: Model) -> None:
             "law-dimensions",
             f"{key} {analysis.mismatches[0].complaint}, unless a bare number stands for a "
             f"quantity. Bare numbers{f' ({read})' if read else ''} are read in kg, m and years, "
-            'not in SI, since omega is in rad/yr: give a parameter its unit, as in "1e21 Pa s"',
+            "not in SI, since omega is in rad/yr, so K and every tidal rate may be wrong by orders "
+            'of magnitude. Give each parameter its unit, as in "1e21 Pa s"',
             UserWarning,
         )

@@ -233,7 +233,9 @@ def _followed(
             else:
                 warn(
                     "orbit-lost",
-                    f"the orbit was lost near {name} = {value:.6g}, where it has no fold",
+                    f"the orbit was lost near {name} = {value:.6g}, where it has no fold. The "
+                    "branch may go on, and any bifurcation on the lost part is missing. Try more "
+                    "points, or a narrower range",
                 )
             a, at_a, b, at_b = inside, known[inside], value, last
         if at_a and at_b and at_a.floquet.hopf_test * at_b.floquet.hopf_test < 0:

@@ -36,6 +36,7 @@ from .following import Bundle
 from .periodic import PeriodicOrbit, in_doubles, orbits_at
 from .search import searched_spins
 
+_VISIBLE = 0.01  # of the range of spins: a smaller drift would not show in a section
 _MOST_POINTS = 10**8  # of the section, which then takes 1.6 GB
 _MAP_SHAPE = 84, 84  # of the map of chaos: rows in the spin and columns in theta
 _MAP_ORBITS = 44  # from each of its points
@@ -140,7 +141,7 @@ def portrait(
     orbits = count("orbits", orbits, _LEAST_ORBITS, 10**8)
     if starts * orbits > _MOST_POINTS:
         raise InputError(f"starts times orbits must be at most {_MOST_POINTS:.0e}")
-    whole, workers, index = _shown(model, tide), thread_count(threads), np.arange(starts)
+    whole, workers, index = _shown(model, tide, orbits), thread_count(threads), np.arange(starts)
     theta = whole.theta_period * (index * (math.sqrt(5) - 1) / 2 % 1)
     spin = low + (high - low) * (index + 0.5) / starts
     if tide is None:
@@ -185,7 +186,8 @@ def portrait(
     )
 
 
-def _shown(model: Model, tide: bool | None) -> Dynamics:
+def _shown(model: Model, tide: bool | None, orbits: int) -> Dynamics:
+    """Return the dynamics that a section can show, and warn of what it leaves out."""
     if has_variables(model) or (model._memory and tide):
         return system_of(model)
     whole = equation_of(model)
@@ -193,16 +195,19 @@ def _shown(model: Model, tide: bool | None) -> Dynamics:
         whole = whole.rigid
         if tide is None:
             warn(
-                "portrait-simplified",
-                f"the portrait is the rigid body's. With {keys.MEMORY} the tide is followed only "
-                "if it is asked for, since that takes a hundred times as long",
+                "portrait-without-tide",
+                f"the portrait is the rigid body's, with none of the tide's drift or bulge. With "
+                f"{keys.MEMORY}, keeping the tide (tide=True, or --tide) takes a hundred times as "
+                "long",
                 UserWarning,
             )
-    if whole.couplings and whole.couplings[0]:
+    pulled = -math.expm1(-whole.couplings[0] * orbits * whole.period) if whole.couplings else 0
+    if pulled > _VISIBLE:
         warn(
-            "portrait-simplified",
+            "portrait-without-core",
             "the portrait is the mantle's without the core's friction, since a section has no room "
-            "for the core's spin",
+            f"for the core's spin. In {orbits} orbits friction would take a spin up to "
+            f"{pulled:.0%} of the way to the core's. evolve follows both spins",
             UserWarning,
         )
     return whole.without_core
@@ -235,9 +240,9 @@ def _can_keep_tide(equation: Equation, low: float, high: float, orbits: int) -> 
     if tally.adaptive <= 2:
         return True
     drift = TWO_PI * orbits * float(np.median(np.abs(equation.tide(spins)[0])))
-    if drift > 0.01 * (high - low):
+    if drift > _VISIBLE * (high - low):
         warn(
-            "portrait-simplified",
+            "portrait-without-tide",
             f"the portrait leaves out the tide, which would move a spin by about {drift:.2g} in "
             f"{orbits} orbits. Keeping it (tide=True, or --tide) takes some hundred times as long",
         )

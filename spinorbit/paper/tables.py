@@ -90,7 +90,7 @@ def captures(results: Results) -> Section:
         warn(
             "few-samples",
             f"{survey.samples} histories are too few for a χ² test against Table 5, so only its "
-            "single cells are tested",
+            "single cells are tested. Raise samples: the default is enough",
         )
     strays = sum(n for ours in survey.strip_counts for x, n in ours.items() if x not in paper[0])
     is_rare = stats.binom.sf(strays - 1, survey.samples, _RARE) > _LEAST_P

@@ -223,7 +223,11 @@ def contracts(changes: list[float], floor: float) -> bool | None:
 
 def warn_of_divergence(k: Harmonic, failure: str) -> None:
     cause = failure or "its steps do not shrink"
-    warn("picard-diverges", f"the Picard scheme does not converge at {label(k)}: {cause}")
+    warn(
+        "picard-diverges",
+        f"the Picard scheme does not converge at {label(k)}: {cause}. No digit of the iterates can "
+        "be trusted; take the motion from orbits or attractor",
+    )
 
 
 def _phases(potential: Potential, tide: float) -> tuple[float, ...]:

@@ -289,7 +289,8 @@ def _numerical_ratio(model: Model, resonance: str) -> float | None:
     if ratio is None:
         warn(
             "spurious-torus",
-            f"the numerical search finds no torus at {resonance}, so the iterate may be spurious",
+            f"the numerical search finds no torus at {resonance}, so the iterate's amplitude and "
+            "period may describe no real motion. attractor says what the spin settles on",
         )
     return ratio
 

@@ -114,7 +114,8 @@ class _Workers:
             raise ComputationError(f"{has}: install the same spinorbit on every machine")
         warn(
             "not-repeatable",
-            f"{has}. The statistics hold, but histories may not repeat bit for bit",
+            f"{has}. The statistics hold, but histories may not repeat bit for bit. For that, give "
+            "every machine the same NumPy and SPINORBIT_SIMD",
             UserWarning,
         )
         self._seen.append(theirs)

@@ -16,10 +16,10 @@ from numpy.typing import ArrayLike
 
 from ..arguments import MAX_MEAN_SPIN, Measure, count, positive
 from ..averaging.core_drift import has_core_drift
-from ..capture.solution import Equilibrium, Shares, by_gap, likely_resonances, ordered
+from ..capture.solution import MATTERS, Equilibrium, Shares, by_gap, likely_resonances, ordered
 from ..capture.theory import odds_in_the_plane, strip_edges
-from ..caveats import gathered, records_warnings, warn
-from ..dynamics.equation import has_variables
+from ..caveats import gathered, records_warnings, warn, without
+from ..dynamics.equation import equation_of, has_variables
 from ..dynamics.flow import flow_of
 from ..dynamics.interval import covering, interval_of
 from ..dynamics.measures import duration, spin_interval
@@ -33,6 +33,7 @@ from ..evolution.convergence import limit_of
 from ..evolution.criteria.equilibrium import ARRIVED, stable_zeros
 from ..evolution.duration import orbits_on_the_averaged_equation, run_of
 from ..evolution.loop import Evolution
+from ..evolution.overlap import CODES_OF_ONE_HISTORY, check_undecided_share
 from ..evolution.responding.course import course_of
 from ..evolution.responding.histories import Responding
 from ..evolution.secular import Circulation
@@ -202,6 +203,7 @@ def capture_survey(
                 progress(done, samples)
 
         sink([])
+        stack.enter_context(without(*CODES_OF_ONE_HISTORY))
         if missing and scheduler is not None:
             run_on_cluster(
                 plan, missing, scheduler, sink, journal.note if journal else None, patience
@@ -214,10 +216,11 @@ def capture_survey(
     ):
         warn(
             "stopped-early",
-            f"{early} of the histories stop before the end, at the time in their final_time: "
-            "evolve from the start of one says why",
+            f"{early} of the {samples} histories stop before the end, so their outcomes and orbits "
+            "are those at their final_time. evolve from the start of one says why",
             UserWarning,
         )
+    _check_the_undecided(plan, survey)
     _check_against_theory(survey)
     _check_the_attitude(survey)
     return survey
@@ -289,14 +292,19 @@ def load_survey(path: str | os.PathLike[str], strips: int = 1) -> Survey:
     rows = stored.rows if stored else {}
     if stored and stored.sheet.unended[:1].isdigit():
         fate = "may have lost digits of its final spin" if stored.sheet.last else "is left out"
-        warn("survey-file", f"the last row of {path} has no newline, and {fate}", UserWarning)
+        warn(
+            "survey-row-cut",
+            f"the last row of {path} has no newline, and {fate}. Resume the survey to redo it",
+            UserWarning,
+        )
     whole = next(sample for sample in range(len(rows) + 1) if sample not in rows)
     if not stored or not whole:
         raise InputError(f"{path} has no finished run of histories yet; resume the survey")
     if whole < len(rows):
         warn(
-            "survey-file",
-            f"{path} is unfinished: only its first {whole} samples are counted",
+            "survey-unfinished",
+            f"{path} is unfinished: only its first {whole} samples are counted, of {len(rows)} "
+            "rows, so the intervals are wider. Resume the survey to count them all",
             UserWarning,
         )
     edges = strip_edges(stored.plan.spin_range, strips)
@@ -377,6 +385,20 @@ def _equilibria(plan: Plan, histories: np.ndarray) -> tuple[Equilibrium, ...]:
     return tuple(found)
 
 
+def _check_the_undecided(plan: Plan, survey: Survey) -> None:
+    """Warn from the rows themselves, so that a resumed survey warns as a fresh one does."""
+    rows, model = survey.histories, plan.model
+    spins = rows["final_spin"][rows["outcome"] == UNDECIDED]
+    if has_variables(model) or len(spins) <= MATTERS * len(rows):
+        return
+    if model._evolves:
+        equations = [equation_of(model, quietly=True)]
+    else:
+        family = interval_of(model, plan.years).family
+        equations = family.corners if family.dissipates or family.orbit_changes else []
+    check_undecided_share(equations, spins, len(rows))
+
+
 def _check_the_attitude(survey: Survey) -> None:
     """Of the histories that end in no resonance, it tries the first of each outcome."""
     orbit, rows = (survey.final_eccentricity, survey.final_semi_major_axis), survey.histories
@@ -402,5 +424,5 @@ def _check_against_theory(survey: Survey) -> None:
         warn(
             "survey-against-theory",
             f"the survey and the theory disagree far beyond sampling error: {'; '.join(apart)}. "
-            "The survey makes fewer assumptions",
+            "Trust the survey, which makes fewer assumptions, and not the theory's shares",
         )

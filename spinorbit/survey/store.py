@@ -73,9 +73,10 @@ def read(path: Path) -> Stored | None:
     )
     if changed.any():
         warn(
-            "survey-file",
+            "survey-rounded",
             f"{path} was saved with other digits in {changed.sum()} of its {len(rows)} rows. Their "
-            "outcomes and starts are whole, but their times and final states are as saved",
+            "outcomes and starts are whole, but their times and final states are only as exact "
+            "as they were saved. Use the original file for those",
             UserWarning,
         )
         exact = zip(
@@ -164,7 +165,8 @@ def appending(path: Path, plan: Plan, samples: int) -> Iterator[Journal]:
             if not locked(descriptor, wait=False):
                 warn(
                     "no-file-locks",
-                    f"the file system of {path} has no locks: see that no other survey writes it",
+                    f"the file system of {path} has no locks, so two surveys could mix their rows "
+                    "in it. See that no other survey writes it",
                     UserWarning,
                 )
         except BlockingIOError:
@@ -277,6 +279,6 @@ def _require_same(path: Path, stored: Stored, plan: Plan) -> None:
         warn(
             "not-repeatable",
             f"{path} was begun with other versions of: {', '.join(changed)}. The statistics "
-            "hold, but single histories may not repeat bit for bit",
+            "hold, but single histories may not repeat bit for bit. For that, start a new file",
             UserWarning,
         )
