@@ -8,6 +8,7 @@ The phase space is sliced into bands by the separatrices and the zeros of the dr
 a start are those chances chained along its way from its band.
 """
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
@@ -20,10 +21,11 @@ from ..averaging.pendulum import HEAVY_BULGE, OVERLAPPING, Pendulum, pendulums
 from ..dynamics.equation import Equation
 from ..evolution.batch import NON_RESONANT, UNDECIDED
 from ..resonance import Harmonic, label, spin_of
-from .higher_order import Narrow, narrow_resonances
+from .higher_order import Narrow, narrow_resonances, tide_sweeps_through
 from .solution import MATTERS, TOO_FAST, Crossing, Equilibrium, Shares, Solution
 
 _TURNS = (np.arange(512) + 0.5) / 512  # the starting angles, in periods of theta
+_TOUCHING = 1  # the overlap at which two separatrices meet, and chaos may swallow a resonance
 
 
 def solve_in_closed_form(equation: Equation, edges: tuple[float, ...]) -> Solution:
@@ -43,19 +45,40 @@ def solve_in_closed_form(equation: Equation, edges: tuple[float, ...]) -> Soluti
     by_strip = {name: np.array([strip[name] for strip in strips]) for name in names}
     taken = {w: float(np.mean(by_strip.get(label(w.k), 0))) for w in wells}
     ends = [w.spin for w in wells if taken[w] > MATTERS] + [each.spin for each in equilibria]
+    only_end = next((w for w in wells if _is_the_only_end(w, wells, taken[w], edges)), None)
     return Solution(
         by_strip,
         {label(w.k): Crossing(w.width, w.chance(-1), w.chance(1)) for w in wells},
         tuple(equilibria),
         tuple(zeros),
-        {(cause, w.k): taken[w] for w in wells for cause in _doubts(w)},
+        {(cause, w.k): taken[w] for w in wells for cause in _doubts(w, w is only_end)},
         _left_out(between, edges[0], edges[-1], ends),
     )
 
 
-def _doubts(well: Pendulum) -> list[str]:
+def _is_the_only_end(
+    well: Pendulum, wells: list[Pendulum], share: float, edges: tuple[float, ...]
+) -> bool:
+    """Return whether every start ends in this resonance, however it overlaps its neighbours.
+
+    The tide must lead to it from both sides, and be too strong for any other to hold on the way.
+    """
+    if share < 1 - MATTERS or well.overlap > _TOUCHING or well.equation.has_user_terms:
+        return False
+    # A start at the saddle's phase gains the separatrix's width, in quadrature, at the bottom's.
+    low = well.spin - math.hypot(max(well.spin - edges[0], 0), well.width)
+    high = well.spin + math.hypot(max(edges[-1] - well.spin, 0), well.width)
+    return (
+        well.chance(-1) == well.chance(1) == 1
+        and not any(low - x.width < x.spin < high + x.width for x in wells if x is not well)
+        and tide_sweeps_through(well.equation, low, well.spin - well.width)
+        and tide_sweeps_through(well.equation, well.spin + well.width, high)
+    )
+
+
+def _doubts(well: Pendulum, is_the_only_end: bool) -> list[str]:
     causes = []
-    if well.overlap > OVERLAPPING:
+    if well.overlap > OVERLAPPING and not is_the_only_end:
         causes.append("shaken" if well.equation.has_user_terms else "overlapping")
     if any(abs(x) > TOO_FAST * well.potential.strongest(x) for x in well.separatrix_tides):
         causes.append("swept")

@@ -16,6 +16,7 @@ from .solution import MATTERS
 
 _BETWEEN = [Fraction(each) for each in ("1/4", "1/3", "1/2", "2/3", "3/4")]  # up to fourth order
 _BEYOND = 0.05  # in the spin, past the last end: more than any of them is wide
+_SAFETY = 2  # on a bound of second order in the figure, for the orders that it leaves out
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,19 @@ def narrow_resonances(
             if damping < 0:
                 found.append(Narrow(k, width, _chance(width, drift + push * lagging, damping)))
     return found
+
+
+def tide_sweeps_through(equation: Equation, low: float, high: float) -> bool:
+    """Return whether the tide is too strong for any resonance of higher order between two spins.
+
+    It uses a bound on their force and measures none, so it serves where resonances overlap.
+    """
+    return all(
+        abs(equation.secular(spin_of(k))[0])
+        > _SAFETY * equation.fourier_terms(spin_of(math.floor(k)) + 0.25).second_order
+        for k in harmonics_between(low, high)
+        if low <= spin_of(k) <= high
+    )
 
 
 def _chance(width: float, drift: float, slope: float) -> float:
