@@ -8,6 +8,8 @@ A fenced block is one of these, by its opening fence:
 - `sh` or `python`: commands. A page's shell blocks run as one script, then its Python as another;
 - `text`, where the block before it is commands or their output: an excerpt of their standard
   output. A line `...` stands for omitted lines, and a word `...` for omitted words.
+
+An example may give a warning only if its page names the code: in backticks, or in a shown output.
 """
 
 import re
@@ -26,9 +28,17 @@ FENCED = re.compile(r"^( *)(`{3,})([^`\n]*)\n(.*?)^ *\2`* *\r?$", re.M | re.S)
 # With a point or an exponent. A whole number may be a count or a resonance, and is exact.
 ROUNDED = re.compile(r"([-+]?\d+(?:\.\d+(?:e[-+]?\d+)?|e[-+]?\d+))")
 END = "-- the end of a block --"
+# A page's Python prints its warnings as the command does, with their codes.
+WITH_CODES = """import warnings
+warnings.formatwarning = lambda message, category, *_: (
+    f"spinorbit: warning: {message} [{message.code}]\\n" if hasattr(message, "code")
+    else f"{category.__name__}: {message}\\n"
+)
+"""
+WARNING = re.compile(r"(?:spinorbit: warning|ValidityWarning|UserWarning): .*?(?: \[([a-z-]+)\])?$")
 SHELLS = {
-    "sh": (["bash", "-ec"], f"echo '{END}'"),
-    "python": ([sys.executable, "-c"], f"print('{END}', flush=True)"),
+    "sh": (["bash", "-ec"], "", f"echo '{END}'"),
+    "python": ([sys.executable, "-c"], WITH_CODES, f"print('{END}', flush=True)"),
 }
 
 
@@ -98,6 +108,14 @@ def line_not_printed(shown, printed):
     return first_missing(["...", *lines(shown), "..."], lines(printed), same_line)
 
 
+def undiscussed_warnings(markdown, printed):
+    """Return the printed warnings whose codes the page does not name, and any with no code."""
+    shown = "".join(text for block in files_and_commands(markdown)[1] for text in block.shown)
+    named = {*re.findall(r"`([a-z-]+)`", prose(markdown)), *re.findall(r"\[([a-z-]+)\]", shown)}
+    found = filter(None, map(WARNING.search, printed.splitlines()))
+    return [each[0] for each in found if each[1] not in named]
+
+
 def run_page(markdown, folder):
     files, commands = files_and_commands(markdown)
     for name, text in files.items():
@@ -105,12 +123,12 @@ def run_page(markdown, folder):
         assert path.is_relative_to(folder.resolve()), f"{name} is outside the page's folder"
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(text.encode())
-    for language, (program, mark) in SHELLS.items():
+    for language, (program, preamble, mark) in SHELLS.items():
         blocks = [block for block in commands if block.language == language]
-        script = "".join(f"{block.text}\n{mark}\n" for block in blocks)
+        script = preamble + "".join(f"{block.text}\n{mark}\n" for block in blocks)
         done = subprocess.run([*program, script], cwd=folder, capture_output=True, encoding="utf-8")
         assert done.returncode == 0, done.stdout + done.stderr
-        assert not re.search(r"spinorbit: warning|ValidityWarning", done.stderr)
+        assert not undiscussed_warnings(markdown, done.stdout + done.stderr)
         for block, printed in zip(blocks, done.stdout.split(END)[:-1], strict=True):
             line = line_not_printed("...\n".join(block.shown), printed)
             assert line is None, f"not printed: {line}\n\n{block.text}{printed}"
@@ -193,6 +211,27 @@ def test_an_excerpt_may_differ_only_in_a_last_digit(shown, is_printed):
         "title\n\n 3:2   0.1999  stable\n2:1 -4.27e+06 unstable\n0.123456789012345678901234567890"
     )
     assert (line_not_printed(shown, printed) is None) == is_printed
+
+
+@pytest.mark.parametrize(
+    ("language", "example"),
+    [
+        ("sh", "echo 'spinorbit: warning: look out [a-code]' >&2"),
+        ("sh", "echo 'spinorbit: warning: look out [a-code]'"),
+        ("python", "from spinorbit.caveats import warn\nwarn('a-code', 'look out', UserWarning)"),
+    ],
+)
+def test_a_page_must_name_the_code_of_each_warning(tmp_path, language, example):
+    page = f"```{language}\n{example}\n```\n"
+    run_page(f"{page}It warns with `a-code`.\n", tmp_path)
+    with pytest.raises(AssertionError, match="look out"):
+        run_page(f"{page}It warns with `another-code`, and not a-code.\n", tmp_path)
+
+
+def test_a_shown_output_names_a_code_and_a_warning_with_none_is_never_discussed():
+    page = "```sh\ntrue\n```\n```text\nspinorbit: warning: ... [a-code]\n```\n"
+    assert not undiscussed_warnings(page, "spinorbit: warning: look out [a-code]")
+    assert undiscussed_warnings(page, "example.py:3: ValidityWarning: look out")
 
 
 def test_a_page_has_its_files_and_each_block_its_own_output(tmp_path):

@@ -93,8 +93,8 @@ class Solution:
             if met:
                 names, share = ", ".join(map(label, sorted(met))), min(sum(met.values()), 1)
                 text = (
-                    f"{caveat.text.format(names)}. That concerns {share:.0%} of the starts, some of "
-                    "which may end elsewhere; check the probabilities with a direct survey"
+                    f"{caveat.text.format(names)}. That concerns {share:.0%} of the starts, some "
+                    "of which may end elsewhere; check the probabilities with a direct survey"
                 )
                 repeat([replace(caveat, text=text)])
         for k, share in self.left_out.items():
