@@ -128,15 +128,15 @@ def swept(key: str) -> Iterator[AtValue]:
 
     @contextmanager
     def at(value: float) -> Iterator[None]:
-        values.add(value)
         with _received_by(lambda x: by_code.setdefault(x.code, {}).setdefault(value, []).append(x)):
             yield
+        values.add(value)
 
     yield at
     for by_value in by_code.values():
         first, *others = sorted(by_value)
         caveats = dict.fromkeys(by_value[first])
-        if by_value.keys() == values and all({*x} == {*caveats} for x in by_value.values()):
+        if by_value.keys() >= values and all({*x} == {*caveats} for x in by_value.values()):
             repeat(caveats)
             continue
         more = f", and likewise at {len(others)} more up to {others[-1]:.6g}" if others else ""

@@ -43,11 +43,14 @@ def spin_grid(equation: Equation, low: float, high: float) -> Floats:
     return np.union1d(spins[(low <= spins) & (spins <= high)], np.linspace(low, high, _EVEN_POINTS))
 
 
-def torque_zeros(equation: Equation) -> list[Zero]:
-    """The spins at which the secular acceleration vanishes, with any core's own drift.
+def torque_zeros(equation: Equation, quietly: bool = False) -> list[Zero]:
+    """Find the spins at which the secular acceleration vanishes, with any core's own drift.
 
-    The list may be incomplete at fast spins. A result that rests on it calls ``check_resolved``.
+    It warns if the list may be incomplete at fast spins. A caller that needs only some spins passes
+    ``quietly``, and calls ``check_resolved`` for those spins.
     """
+    if not quietly:
+        check_resolved([equation], equation.reach)
     grid = resolved(equation)
     spins, values = grid.spins, grid.values
 
@@ -70,7 +73,7 @@ def blurred_spins(equation: Equation) -> list[tuple[float, float]]:
     """
     if not equation.depends_on_angles:
         return []
-    zeros = [zero.spin for zero in torque_zeros(equation)]
+    zeros = [zero.spin for zero in torque_zeros(equation, quietly=True)]
     found = []
     for low, high in pairwise(zeros):
         whole = equation.fourier_terms((low + high) / 2).clear.swing

@@ -19,7 +19,7 @@ from ..model.entries import axes_of, exact_values
 from ..model.model import Model
 from ..model.relaxations import Relaxations
 from ..result import Result
-from .drift import Zero, check_resolved, spin_grid, torque_zeros
+from .drift import Zero, spin_grid, torque_zeros
 from .means import check_averages
 
 
@@ -147,8 +147,6 @@ def describe(model: Model) -> Summary:
     """
     equation = _planar(model)
     check_averages(equation)
-    if not model._variables:
-        check_resolved([equation], equation.reach)
     constants, fit = constants_of(model), _relaxations(model)
     return Summary(
         model,

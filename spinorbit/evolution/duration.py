@@ -51,7 +51,8 @@ def orbits_on_the_averaged_equation(interval: TimeInterval, low: float, high: fl
     or arrives at a zero of the drift."""
     tables, equation, longest = tables_of(interval), interval.family.nodes[0], 0.0
     for zone in (zone for zone in free_zones(tables) if zone[0] < high and low < zone[1]):
-        zeros = np.array([-np.inf, *(zero.spin for zero in torque_zeros(equation)), np.inf])
+        found = torque_zeros(equation, quietly=True)
+        zeros = np.array([-np.inf, *(zero.spin for zero in found), np.inf])
         lows, highs = (
             np.maximum(zeros[:-1] + ARRIVED, zone[0]),
             np.minimum(zeros[1:] - ARRIVED, zone[1]),

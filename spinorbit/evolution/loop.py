@@ -57,6 +57,8 @@ class Evolution:
     def check_validity(self, low: float, high: float) -> None:
         """For starts between these spins."""
         self.interval.check_validity()
+        if self._stretches:
+            check_resolved(self.interval.family.corners, max(-low, high))
         for spin in (low, high) if max(-low, high) > MAX_SPIN else ():
             is_averaged = self.method == "auto" and Circulation(self.tables).takes(np.array([spin]))
             if abs(spin) > MAX_SPIN and not is_averaged:

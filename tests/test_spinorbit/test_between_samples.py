@@ -359,6 +359,13 @@ def test_rounding_far_out_makes_no_zeros():
     assert zeros_of(mixed(B=1e-4)) == []
 
 
+def test_a_history_is_warned_of_that_rounding_only_if_it_is_so_fast():
+    model = mixed(C=1e-7)
+    assert not spinorbit.evolve(model, 0, 3, 10).warnings
+    with pytest.raises(ValidityWarning, match="terms that cancel"):  # before the long run begins
+        spinorbit.evolve(model, 0, 5e4, 1000)
+
+
 @pytest.mark.slow
 def test_endless_zeros_are_resolved_nearest_first_with_a_warning():
     with pytest.warns(ValidityWarning, match="could not be resolved beyond"):

@@ -92,7 +92,6 @@ def short_table(tmp_path_factory):
 DOUBTFUL = {
     "table-range": {},
     "kepler-mismatch": {"mean_motion": "30 rad/yr"},
-    "table-hides-bulge": {"memory": True},
     "tight-core": {"inertia_fraction": 0.01, "coupling_time": "2 yr"},
     "series-truncated": {
         "series.triaxial": [0, 4],
@@ -116,7 +115,6 @@ ANALYSES = {
 PAIRS = [
     *(("table-range", name) for name in ANALYSES),
     *(("kepler-mismatch", name) for name in ("describe", "capture_odds", "evolve")),
-    ("table-hides-bulge", "describe"),
     *(("tight-core", name) for name in ("poincare_map", "evolve")),
     *(("series-truncated", name) for name in ("trajectory", "evolve")),
 ]
@@ -124,7 +122,7 @@ PAIRS = [
 
 @pytest.mark.parametrize(("code", "name"), PAIRS)
 def test_every_call_gives_and_stores_the_same_warnings(mercury, short_table, code, name):
-    table = short_table if code.startswith("table") else {}
+    table = short_table if code == "table-range" else {}
     model, _ = given(mercury.replace, **DOUBTFUL[code], **table)
     first, said = given(ANALYSES[name], model)
     assert code in dict(said) and len(set(said)) == len(said)

@@ -43,7 +43,7 @@ class AtAZero(Criterion):
     @cached_property
     def zeros(self) -> list[tuple[float, float]]:
         """Each one's spin, and how near to it counts: at most halfway to the next."""
-        zeros, found = torque_zeros(self.family.nodes[0]), []
+        zeros, found = torque_zeros(self.family.nodes[0], quietly=True), []
         for zero in zeros:
             if zero.stable and any(low < zero.spin < high for low, high in free_zones(self.tables)):
                 halfway = [abs(other.spin - zero.spin) / 2 for other in zeros if other is not zero]
@@ -118,6 +118,6 @@ def has_periodic_orbits(equation: Equation, k: Harmonic) -> bool:
 def stable_zeros(equation: Equation) -> list[float]:
     """The mean spins of all the stable zeros of the drift, between the resonances too."""
     if has_core_drift(equation):
-        return [zero.spin for zero in torque_zeros(equation) if zero.stable]
+        return [zero.spin for zero in torque_zeros(equation, quietly=True) if zero.stable]
     between = gaps(equation, pendulums(equation)) if equation.dissipates else []
     return [gap.mean_spin(zero.spin) for gap in between for zero in gap.zeros if zero.stable]
