@@ -8,7 +8,7 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, SpinorbitError
 from .numerals import split
 
 Dimension = tuple[int, int, int]  # powers of mass, length and time
@@ -57,6 +57,10 @@ COMMON = {
     "GPa": (Fraction(10**9), 0, 1, -1, -2, 0),
     "m^3 / (kg s^2)": (Fraction(1), 0, -1, 3, -2, 0),
 }
+
+
+class _PintError(SpinorbitError, ImportError):
+    """A failure to load Pint, which the command reports as it does any other error of ours."""
 
 
 @dataclass(frozen=True)
@@ -137,8 +141,8 @@ def resolve(text: str) -> tuple[Fraction, int, int, int, int, int]:
     text = re.sub(r"(?<=[A-Za-z])(-?[0-9])", r"^\1", text)  # m3 and s-1
     if not _UNIT.fullmatch(text) or text.count("^") > 8:
         raise ValueError(text)
+    registry = _registry()
     try:
-        registry = _registry()
         unit = registry.parse_units("1" + text if text.startswith("/") else text)
         root = registry.Quantity(Fraction(1), unit).to_root_units()
     except Exception as error:  # Pint's parser raises half a dozen unrelated kinds
@@ -152,6 +156,12 @@ def resolve(text: str) -> tuple[Fraction, int, int, int, int, int]:
 
 @cache
 def _registry() -> Any:
-    import pint
+    try:
+        import pint
 
-    return pint.UnitRegistry(str(Path(__file__).with_name("units.txt")), non_int_type=Fraction)
+        return pint.UnitRegistry(str(Path(__file__).with_name("units.txt")), non_int_type=Fraction)
+    except Exception as error:  # A broken installation may raise any kind, and no unit is to blame.
+        raise _PintError(
+            f"reading units needs the package Pint, which cannot be loaded: {error!r}. "
+            "Install or upgrade it"
+        ) from error
