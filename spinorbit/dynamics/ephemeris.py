@@ -39,7 +39,6 @@ from .splines import ROWS_AT_ONCE, Spline
 PIECE = np.dtype([*((name, "f8") for name in ("time", "orbit", "pace")), ("powers", "f8", (2, 4))])
 Range = tuple[float, float]
 
-_ELEMENTS = "eccentricity", "mean motion"
 # A change of n moves the spin directly, and one of e only through a swing of a hundredth or less.
 PACE_OF_N = 100
 _ABOVE_THE_MEAN = 4  # times the mean pace: a faster piece is too rare to shorten every stride for
@@ -52,6 +51,9 @@ _FASTEST = 1e-3
 # So too beyond this share of its range in the cubic term: an oscillation of about twenty orbits.
 _SHARPEST = 2.5e-3
 _NEGLIGIBLE_RANGE = 1e-9  # of an element's value: a smaller variation does no harm, however fast
+# In radians: 20 arcseconds, which is half of Mercury's forced libration.
+_FALSE_LIBRATION = 1e-4
+_FEWEST_SAMPLES = 8  # of n, so that every second one still makes a cubic
 
 
 def fixed_pieces(eccentricity: float, mean_motion: float) -> np.ndarray:
@@ -114,19 +116,60 @@ class Ephemeris:
         return (pieces for pieces, _ in self._pieces())
 
     def check_validity(self) -> None:
-        for name, time in self._non_adiabatic:
+        """Warn if the history changes too fast to be held for an orbit, or cannot be bounded."""
+        if (false_libration := self._false_libration()) > _FALSE_LIBRATION:
             warn(
-                "fast-orbit-change",
-                f"the {name} changes too much within one orbit, most at t = {time:.6g} yr, and is "
-                "held during each; the results are only a rough guide",
+                "osculating-orbit",
+                f"librations and their heat are wrong, by the order of "
+                f"{_in_degrees(false_libration)} and perhaps by ten times "
+                f"that, and a capture or a release may be false. The orbit's size in "
+                f"{keys.HISTORY_FILE} wavers from row to row or within an orbit, as an N-body "
+                "run's osculating a does, and it does not give the true mean longitude. Average a "
+                'over many orbits, or leave it out with history.mean_motion_column = "none". For '
+                "the libration that other planets force, integrate the spin in the N-body run",
             )
+        for element, change, time in self._non_adiabatic:
+            if false_libration <= _FALSE_LIBRATION:
+                _warn_of_a_fast_change(element, change, time)
         for element, time in self._unbounded.items():
             warn(
                 "unbounded-formula",
                 f"{keys.HISTORY_FORMULAS[element]} could not be bounded between its samples, first "
-                f"near t = {time:.6g} yr, so a narrow feature may have been missed; write it "
-                "without terms that cancel or divide by zero",
+                f"near t = {time:.6g} yr, so a narrow feature may have been missed, with any "
+                "capture or release that it causes. Write it without terms "
+                "that cancel or divide by zero",
             )
+
+    def _false_libration(self) -> float:
+        """Estimate the libration, in radians, that the unresolved wavering of a file's n excites.
+
+        The integrator sees n once in a row or in an orbit, whichever is longer. The spline through
+        every second such value misses the others by some dn, which shifts the mean longitude by
+        dn dt in a step dt. Those shifts add up as a random walk. A lock whose free libration has
+        the frequency w follows them instead if w dt is over pi, and is then displaced by
+        dn / (dt w^2).
+        """
+        amplitude = max(map(abs, constants_of(self._model).amplitudes.values()), default=0)
+        if not (amplitude and self._table and isinstance(motion := self._curves[1], Spline)):
+            return 0.0
+        n, rows = self._fixed[1], motion.knots[: np.searchsorted(motion.knots, self.years) + 1]
+        orbits = np.floor(rows * n / math.tau)
+        # Of several rows in one orbit, the start of that orbit is kept.
+        is_crowded = np.diff(orbits, append=math.inf) * np.diff(orbits, prepend=-math.inf) == 0
+        times = np.unique(np.where(is_crowded, orbits * math.tau / n, rows))
+        if len(times) < _FEWEST_SAMPLES:
+            return 0.0
+        squares, displacement = 0.0, 0.0
+        for part in np.array_split(times, math.ceil(len(times) / ROWS_AT_ONCE)):
+            values = motion(part)
+            halved = Spline(part[::2], values[::2], 0, math.inf)
+            step = np.diff(part[::2]) / 2
+            shift = np.abs(halved(part[1:-1:2]) - values[1:-1:2]) * step
+            phase = n * math.sqrt(2 * float(amplitude)) * step
+            # A cubic spline's spectrum falls as the fourth power, above the frequency of its rows.
+            squares += float(np.sum((shift / (1 + (phase / math.pi) ** 4)) ** 2))
+            displacement = max(displacement, float(np.max(shift / (1 + phase**2))))
+        return max(math.sqrt(squares), displacement)
 
     def _pieces(self) -> Iterator[tuple[np.ndarray, Cubics | None]]:
         if self._history is None:
@@ -184,8 +227,12 @@ class Ephemeris:
         is_sharp = sharpest[:, 0] > _SHARPEST * (high - low)
         is_sharp &= np.maximum(high - low, sharpest[:, 0]) > _NEGLIGIBLE_RANGE * high
         self._non_adiabatic = [
-            (name, (fastest if is_fast[i] else sharpest)[i, 1])
-            for i, name in enumerate(_ELEMENTS)
+            (
+                i,
+                max(fastest[i, 0], sharpest[i, 0] / unit),
+                (fastest if is_fast[i] else sharpest)[i, 1],
+            )
+            for i, unit in enumerate((1, self._fixed[1]))
             if is_fast[i] or is_sharp[i]
         ]
         if not low[1] > 0:
@@ -275,6 +322,26 @@ class Ephemeris:
                 f"{keys.HISTORY_FILE} has semi-major axes, which need orbit.semi_major_axis too"
             )
         return self._fixed[1] * (table.semi_major_axis / axis) ** -1.5
+
+
+def _warn_of_a_fast_change(element: int, change: float, time: float) -> None:
+    """Warn that e (element 0) or log n (element 1) changes by so much in the orbit at this time."""
+    effects = (
+        f"The torques are those of an eccentricity that is off by up to {change:.1g}",
+        f"Each orbit may add a false libration of {_in_degrees(math.pi * change)}",
+    )
+    warn(
+        "fast-orbit-change",
+        f"the {('eccentricity', 'mean motion')[element]} changes too much within one orbit, most "
+        f"at t = {time:.6g} yr, and is held during each. {effects[element]}, so librations and "
+        "their heat are wrong, and a capture or a release may be false. Smooth the history over "
+        "tens of orbits",
+    )
+
+
+def _in_degrees(libration: float) -> str:
+    """Write a libration in radians to one digit of degrees. No lock survives more than 90°."""
+    return f"{float(f'{min(math.degrees(libration), 90):.1g}'):g}°"
 
 
 def _require_clear(table: Table, mean_motion: float) -> None:

@@ -17,9 +17,14 @@ from .text_file import MAX_HEADER, Block
 
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|[%!\\]|//")  # but #N/A is a spreadsheet's gap
 _MARKS = "#%!/\\"
+_SIGNS = re.compile(r'[,"#%!\\\n]|//')  # that a cell of a plain row must not have
 _RULE = re.compile(r"[-=+|_*:\s]*|```\w*")
 _STARTS_A_ROW = re.compile(
     r"""(?i)["'|\s]*(?:[-+−]?[.,]?\d[-+\d.,ed]*|[-+]?(?:nan|inf))(?:["'\s,;|]|$)"""
+)
+# As Python, NumPy and MATLAB write one: (0.04-0.002j), (4e-2+-2e-3j) or 0.04 - 0.002i.
+_COMPLEX = re.compile(
+    r"(?i)[\s\"']*\(?[-+]?[\d.]+(?:e[-+]?\d+)?\s*[-+]{1,2}\s*[\d.][-+\d.e]*[ij]\b"
 )
 _DECIMAL_COMMAS = re.compile(r"(?i)(?:[-+−]?[0-9]+(?:,[0-9]+)?(?:[ed][-+]?[0-9]+)?(?:\s+|$)){2,}")
 # Fortran writes D for E, and drops the letter before an exponent of three digits.
@@ -32,9 +37,10 @@ _FIRST_ROWS = 50  # from which the separator is judged
 class Cells:
     """What was read of each row: the number of its line, and ``values`` by column.
 
-    A date is in days. A column of labels has their places in ``labels``. A cell that is no number
-    is NaN, and ``faults`` has the text of the first few, by column and line. ``comments`` are the
-    first few between the rows that do not repeat one above them, with their lines.
+    A date is in days, and a column of complex numbers stays complex. A column of labels has their
+    places in ``labels``. A cell that is no number is NaN, and ``faults`` has the text of the first
+    few, by column and line. ``comments`` are the first few between the rows that do not repeat one
+    above them, with their lines.
     """
 
     lines: np.ndarray
@@ -65,19 +71,22 @@ class Columns:
 
     ``above`` are the lines before the first row, without their marks of a comment. ``titled`` says
     whether any of them had none. ``count`` is that of the columns, and ``separator`` is None for
-    any run of spaces.
+    any run of spaces. With ``is_plain`` the lines are nothing but rows parted by commas, as
+    ``plain_row`` writes them, and no layout is guessed.
     """
 
-    def __init__(self, blocks: Callable[[], Iterator[Block]], size: int) -> None:
+    def __init__(
+        self, blocks: Callable[[], Iterator[Block]], size: int, is_plain: bool = False
+    ) -> None:
         self._blocks, self._size = blocks, size
         head = [*islice(_numbered(blocks()), MAX_HEADER + _FIRST_ROWS)]
-        first = _first_row([line for _, line in head])
+        first = 0 if is_plain and head else _first_row([line for _, line in head])
         self._first_line = head[first][0]
         above = [line.strip() for _, line in head[:first]]
         self._repeated = set(above)  # a run that was restarted may repeat its header
         self.titled = any(not (_RULE.fullmatch(x) or _COMMENT.match(x)) for x in above)
         rows = [text for _, text in islice(self._rows(head[first:]), _FIRST_ROWS)]
-        self.separator = _separator_of(rows)
+        self.separator = "," if is_plain else _separator_of(rows)
         self.first_row = self.cells(rows[0])
         if above and self.separator == "\t":  # pandas gives its index no name, but only a tab
             header = head[first - 1][1]
@@ -87,6 +96,7 @@ class Columns:
         # A separator may end each row, unless the header names a last column that is empty.
         self.count = len(self.first_row)
         is_named = any(len(x) == self.count and x[-1].strip() for x in map(self.cells, self.above))
+        is_named |= is_plain
         self.count -= self.count > 2 and not self.first_row[-1].strip() and not is_named
 
     def cells(self, text: str) -> list[str]:
@@ -99,11 +109,20 @@ class Columns:
     def has_dates(self, column: int) -> bool:
         return bool(ISO_DATE.fullmatch(self.first_row[column].strip()))
 
-    def read(self, numeric: Collection[int], labelled: int | None = None) -> Cells:
-        """These columns of numbers or dates, and perhaps one of labels."""
+    def is_complex(self, column: int) -> bool:
+        return bool(_COMPLEX.match(self.first_row[column]))
+
+    def read(
+        self, numeric: Collection[int], labelled: int | None = None, complexes: Collection[int] = ()
+    ) -> Cells:
+        """Read these columns of numbers or dates, and perhaps a column of labels.
+
+        Only the ``complexes`` among those columns may hold complex numbers.
+        """
         chosen = sorted({*numeric, *([] if labelled is None else [labelled])})
-        textual = {i for i in chosen if i == labelled or self.has_dates(i)}
-        found = Cells(np.empty(self._size, np.int32), {i: np.empty(self._size) for i in chosen})
+        textual = {i for i in chosen if i == labelled or i in complexes or self.has_dates(i)}
+        empty = {i: np.empty(self._size, complex if i in complexes else float) for i in chosen}
+        found = Cells(np.empty(self._size, np.int32), empty)
         done = 0
         for block in self._blocks_of_rows():
             if not (parsed := self._at_once(block, chosen, textual)):
@@ -119,11 +138,12 @@ class Columns:
                     names = (cell.strip(" \t\"'") for cell in cells[i])
                     values = [found.labels.setdefault(x, len(found.labels)) for x in names]
                 else:
-                    values = (
-                        days_of_iso_dates(cells[i])
-                        if i in textual
-                        else _numbers(cells[i], has_points)
-                    )
+                    if i in complexes:
+                        values = np.array([*map(_complex_number, cells[i])], complex)
+                    elif i in textual:
+                        values = days_of_iso_dates(cells[i])
+                    else:
+                        values = _numbers(cells[i], has_points)
                     for row in np.flatnonzero(~np.isfinite(values))[:_FIRST_ROWS].tolist():
                         found.faults[i, numbers[row]] = str(cells[i][row]).strip()[:40]
                 found.values[i][part] = values
@@ -203,6 +223,11 @@ class Columns:
         return numbers, {i: rows[i::count] for i in chosen}
 
 
+def plain_row(cells: Iterable[str]) -> str:
+    """Join the cells with commas, without any sign in them that could part or end a row."""
+    return ",".join(_SIGNS.sub(" ", cell).strip() for cell in cells)
+
+
 def _numbered(blocks: Iterable[Block]) -> Iterator[tuple[int, str]]:
     return chain.from_iterable(zip(*block, strict=True) for block in blocks)
 
@@ -225,7 +250,7 @@ def _numeric_cells(line: str, like: str) -> list[bool | None]:
     """Whether each is a number, or None if it is empty. ``like`` shows the separator."""
     separator = "[,;|\t]" if re.search("[,;|\t]", like) else " +"
     cells = re.split(separator, line.strip())
-    return [bool(_STARTS_A_ROW.match(cell)) if cell.strip() else None for cell in cells]
+    return [bool(_STARTS_A_ROW.match(x) or _COMPLEX.match(x)) if x.strip() else None for x in cells]
 
 
 def _starts_with_a_number(line: str, below: str) -> bool:
@@ -271,6 +296,14 @@ def _numbers(cells: Any, has_points: bool) -> Floats:
         return np.asarray(cells, float)
     except ValueError:
         return np.array([_number(cell, has_points) for cell in cells])
+
+
+def _complex_number(cell: str) -> complex:
+    text = re.sub(r"[\s\"']", "", cell).replace("+-", "-")
+    try:
+        return complex(re.sub(r"(?i)(?<=[\d.])i", "j", text))
+    except ValueError:
+        return complex(math.nan)
 
 
 def _number(cell: str, has_points: bool) -> float:

@@ -56,6 +56,12 @@ def heading(index: int, word: str, unit: str = "") -> Heading:
     return Heading(index, label, name, unit)
 
 
+def names_and_units(word: str) -> Iterator[tuple[str, str]]:
+    """Yield each way to cut a word like t/Myr, time_days or "a in au" into a name and a unit."""
+    for mark in re.finditer(r"\s*/\s*|[_ ]+(?:in[_ ])?", word):
+        yield word[: mark.start()], word[mark.end() :]
+
+
 def candidates(columns: Columns) -> list[list[Heading]]:
     """Each line above the rows that has a word for every column, the nearest first.
 

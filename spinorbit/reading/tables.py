@@ -7,7 +7,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from ..errors import InputError
-from . import ecsv, headers, horizons
+from . import ecsv, headers, horizons, ipac
 from .columns import Columns
 from .headers import Heading
 from .text_file import MAX_HEADER, TextFile
@@ -32,21 +32,25 @@ def open_table(path: Path, fitness: Callable[[list[Heading]], int]) -> TableFile
     file = TextFile(path)
     head = [*islice(chain.from_iterable(lines for _, lines in file.blocks()), MAX_HEADER)] or [""]
     is_horizons = horizons.is_horizons(head)
-    columns = Columns(partial(horizons.blocks_of, file) if is_horizons else file.blocks, file.lines)
-    unnamed = [Heading(index) for index in range(columns.count)]
     if is_horizons:
-        headings, remarks = horizons.header_of(head) or unnamed, list[str]()
-    elif ecsv.is_ecsv(head):
-        headings, remarks = ecsv.header_of(head)
-        written = [word.strip(' "') for word in columns.cells(columns.above[-1])]
-        if sorted(written) == sorted(labels := [x.label for x in headings]) and written != labels:
-            raise InputError("its columns are not in the order that its ECSV header lists")
+        columns = Columns(partial(horizons.blocks_of, file), file.lines)
+        headings, remarks = horizons.header_of(head) or _unnamed(columns), list[str]()
+    elif header := ecsv.header_of(head) if ecsv.is_ecsv(head) else ipac.header_of(head):
+        is_plain = isinstance(header, ipac.Header) or header.delimiter is not None
+        blocks = partial(header.blocks_of, file) if is_plain else file.blocks
+        columns = Columns(blocks, file.lines, is_plain)
+        headings, remarks = header.headings, header.remarks
     else:
+        columns = Columns(file.blocks, file.lines)
         lines = headers.candidates(columns)
-        best = max(lines, key=fitness, default=unnamed)
+        best = max(lines, key=fitness, default=_unnamed(columns))
         is_titled = columns.titled and bool(lines)
-        headings = best if fitness(best) else unnamed
+        headings = best if fitness(best) else _unnamed(columns)
         return TableFile(columns, headings, columns.above, is_titled, file.unended)
     if len(headings) != columns.count:
         raise InputError(f"its header has {len(headings)} columns, and its rows {columns.count}")
     return TableFile(columns, headings, remarks, True, [] if is_horizons else file.unended)
+
+
+def _unnamed(columns: Columns) -> list[Heading]:
+    return [Heading(index) for index in range(columns.count)]

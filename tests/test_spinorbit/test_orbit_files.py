@@ -7,14 +7,16 @@ import lzma
 import pickle
 import warnings
 import zipfile
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
-from oracle import ROOT, case
+from oracle import ROOT, case, python
 from scipy.integrate import solve_ivp
 
 import spinorbit
-from spinorbit import InputError
+from spinorbit import InputError, ValidityWarning
+from spinorbit.caveats import gathered
 from spinorbit.dynamics.ephemeris import Ephemeris
 from spinorbit.model.files import from_text
 
@@ -241,13 +243,107 @@ def test_what_astropy_writes(read, tmp_path, layout):
     assert_is_the_history(read((tmp_path / "table").read_text()))
 
 
-@pytest.mark.parametrize("form", ["jd", "mjd", "isot", "iso", "unix_tai"])
+@pytest.mark.parametrize("form", ["jd", "mjd", "isot", "iso", "unix_tai", "byear"])
 def test_astropys_times(read, tmp_path, form):
     time, table = pytest.importorskip("astropy.time"), pytest.importorskip("astropy.table")
     epochs = time.Time(2451545 + YEARS * DAYS, format="jd", scale="tai")
     epochs.format = form
     table.QTable({"epoch": epochs, "e": E}).write(tmp_path / "table.ecsv")
     assert_is_the_history(read((tmp_path / "table.ecsv").read_text()), N, rel=1e-11)
+
+
+@pytest.mark.parametrize(("form", "refusal"), [("plot_date", ""), ("stardate", "format stardate")])
+def test_a_format_of_astropys_times_is_never_taken_for_years(read, tmp_path, form, refusal):
+    time, table = pytest.importorskip("astropy.time"), pytest.importorskip("astropy.table")
+    epochs = time.Time(2444000 + YEARS / 10 * DAYS, format="jd", scale="tai")
+    epochs.format = form
+    table.QTable({"time": epochs, "e": E}).write(tmp_path / "table.ecsv")
+    with pytest.raises(InputError, match=refusal) if refusal else nullcontext():
+        assert_is_the_history(read((tmp_path / "table.ecsv").read_text()), N, YEARS / 10, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("layout", "options"), [("ecsv", {}), ("ecsv", {"delimiter": ","}), ("ipac", {})]
+)
+def test_astropys_text_and_arrays_do_not_shift_the_columns(read, tmp_path, layout, options):
+    u, table = pytest.importorskip("astropy.units"), pytest.importorskip("astropy.table")
+    columns = {"note": ["% tides,gr", "", 'a "b" #1; c|d', "7 8"], "time": YEARS * u.yr}
+    columns |= {"body": ["Mercury b"] * 4, "e": table.Column(E, unit="---"), "a": AXES * u.au}
+    if layout == "ecsv":
+        columns |= {"time": (YEARS * u.yr).to(u.myr), "pos": np.ones((4, 3)) * u.au}
+        columns |= {"log": ["two\nlines", "", "", ""]}
+    table.Table(columns).write(tmp_path / "table", format=f"ascii.{layout}", **options)
+    assert_is_the_history(read((tmp_path / "table").read_text()))
+
+
+def test_what_ipac_leaves_open_is_refused(read):
+    head = "\\ a comment\n|  time|     e|\n|double|double|\n|   {}|      |\n|  null|  0.00|\n"
+    with pytest.raises(InputError, match="line 7 has a gap in column 2"):
+        read(head.format("kyr") + "    0.0   0.20\n    1.0   0.00\n    2.0   0.22\n")
+    with pytest.raises(InputError, match="milli or for mega.*history.time_unit"):
+        read(head.format("myr") + rows("{t} {e}"))
+    assert_is_the_history(read(head.format("myr") + rows("{t} {e}"), time_unit="yr"), N)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(
+    ("name", "header", "pattern"),
+    [
+        ("ZB18a.dat", "% time (kyr)  ecc   inc\n", "{t} {e} 7.1"),
+        ("ZB20b.dat", "", "{t} {e} 7.1"),
+        ("La2010a_ecc3L.dat", "", "{t} {e}"),
+        ("La2010d_alkhqp3L.dat", "", f"{{t}} {A / AU} 1.75 0 {{e}} 0.1 0.2"),
+    ],
+)
+def test_a_solution_for_the_past_runs_toward_the_present(read, name, header, pattern, sign):
+    text = header + rows(pattern, sign * YEARS / 1e3, e=E[::-1])
+    assert_is_the_history(read(text, name), N)
+
+
+def test_laskars_solution_for_the_future_runs_forward(read):
+    text = rows("{t} {e} 0.409D+00 1.79", YEARS / 1e3)
+    assert_is_the_history(read(text, "INSOLP.LA2004.BTL.ASC"), N)
+
+
+def test_a_failure_to_import_pint_is_not_blamed_on_the_unit(tmp_path):
+    (tmp_path / "pint.py").write_text("raise ValueError('numpy.dtype size changed')")
+    code = """import spinorbit
+try:
+    spinorbit.load_model("mercury").replace(mean_motion="8.3e-7 rad/s")
+except ImportError as error:
+    print(error)"""
+    assert "numpy.dtype size changed" in python(code, cwd=tmp_path)
+
+
+def test_an_n_body_table_of_a_and_e_warns_that_librations_are_wrong(read):
+    """TRAPPIST-1 c, d and e, with rows from five in an orbit to one in fifty orbits."""
+    rebound = pytest.importorskip("rebound")
+    simulation, states = rebound.Simulation(), []
+    simulation.units = "yr", "AU", "Msun"
+    simulation.add(m=0.0898)
+    for mass, days, longitude in ((4e-6, 2.4219, 0), (1e-6, 4.0492, 2), (2e-6, 6.1010, 5)):
+        simulation.add(m=mass, P=days / 365.25, e=0.006, l=longitude)
+    simulation.integrator, simulation.dt = "whfast", 2e-4
+    for _ in range(4000):
+        states.append((simulation.t, simulation.particles[2].a, simulation.particles[2].e))
+        simulation.steps(11)
+    planet = spinorbit.load_model("trappist-1d").replace(triaxiality=1e-4)
+    for step in (1, 23, 250):
+        text = "t [yr],a [au],e\n" + "".join(f"{t},{a},{e}\n" for t, a, e in states[::step])
+        with pytest.warns(ValidityWarning, match=r"librations .* are wrong, by .*\d°.*_column"):
+            found = spinorbit.trajectory(read(text, base=planet), 0, 1, [8])
+        assert [each.code for each in found.warnings] == ["osculating-orbit"]
+
+
+@pytest.mark.parametrize(("drift", "jitter"), [(0, 0), (0.02, 0), (0, 1e-5)])
+def test_a_slow_history_does_not_warn_of_its_librations(read, drift, jitter):
+    t = np.linspace(0, 4e5, 201)
+    a = A / AU * (1 - drift * np.sin(t / 1e5) + jitter * np.random.default_rng(0).normal(size=201))
+    lines = np.column_stack([t, a, 0.2 + 0.03 * np.sin(t / 2e4)]).tolist()
+    text = "t [yr],a [au],e\n" + "".join(f"{t},{a},{e}\n" for t, a, e in lines)
+    with gathered() as said:
+        Ephemeris(read(text, base=spinorbit.load_model("mercury")), None).check_validity()
+    assert not said
 
 
 def test_the_secular_solutions(read):
@@ -356,6 +452,8 @@ def test_an_element_that_cannot_be_used_is_named_with_its_key(read, text, keys, 
     ("name", "text", "doubt", "cure"),
     [
         ("past.txt", "t [yr] e\n" + rows("{t} {e}"), "its name has 'past'", {}),
+        ("o", "t [kyr] ecc inc\n" + rows("{t} {e} 7", YEARS / 1e3), "columns of Zeebe's", {}),
+        ("from_La2004.txt", "t [yr] e\n" + rows("{t} {e}"), "its name has 'La2004'", {}),
         ("e_BP.txt", "t [yr] e\n" + rows("{t} {e}"), "its name has 'BP'", {}),
         ("o", "# integrated backward\nt [yr] e\n" + rows("{t} {e}"), "has 'backward'", {}),
         ("o", "# time from 5 Myr ago\nt [yr] e\n" + rows("{t} {e}"), "has 'ago'", {}),

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from itertools import product
 
-from ...reading.headers import Heading, is_unit, size_of
+from ...reading.headers import Heading, is_unit, names_and_units, size_of
 from ..dimensions import FREQUENCY, LENGTH, NONE, TIME, Powers
 
 DIMENSIONS: dict[str, Powers] = {
@@ -167,12 +167,11 @@ def _unit_of_a_time(name: str) -> str:
 
 
 def _with_a_unit(name: str, dimension: Powers) -> list[tuple[str, str]]:
-    """Each way to read it as a name and a unit, like t/Myr, time_days or a in au."""
+    """Return each way to read this as a name and a unit of the given dimension."""
     splits = []
-    for mark in re.finditer(r"\s*/\s*|[_ ]+(?:in[_ ])?", name):
-        unit = name[mark.end() :]
+    for stem, unit in names_and_units(name):
         if (is_unit(unit) or unit == "Ma") and (size := size_of(unit)):
-            splits += [(name[: mark.start()], unit)] * (size.dimension == dimension)
+            splits += [(stem, unit)] * (size.dimension == dimension)
     return splits
 
 

@@ -23,7 +23,7 @@ from ...reading.text import printable
 from ...reading.units import Exact
 from .. import keys
 from ..entries import Entries
-from . import names, times
+from . import names, solutions, times
 from .choice import choose, is_declined, key_of
 from .names import SIZES, Column, spoken
 from .planets import keep_one_planet
@@ -60,6 +60,8 @@ class _Reader:
     def __init__(self, path: Path, setting: Setting) -> None:
         self._path, self._setting, self._entries = path, setting, setting.entries
         self._file = open_table(path, self._fitness)
+        if not any(key_of(x) in self._entries for x in ("time", "eccentricity")):
+            self._file = solutions.with_known_names(self._file, path.name)
         self._choice = choice = choose(self._file, self._entries)
         self._cells = self._file.columns.read(
             [each.index for each in (*choice.required, *choice.sizes)],
@@ -144,7 +146,7 @@ class _Reader:
                 self._entries[keys.HISTORY_DIRECTION], f"by {keys.HISTORY_DIRECTION}"
             )
         else:
-            direction = times.direction_of(column, unit.value, stated, *clues)
+            direction = times.direction_of(column, unit.value, stated, self._file, self._path.name)
         # A restart repeats a row whole. A size that may go unused has no say in that.
         others = [each for each in self._choice.required if each not in columns]
         values = [self._cells.numbers(each.index) for each in others]
@@ -290,7 +292,7 @@ class _Reader:
 
 def _scale_of(unit: str) -> float:
     """Of an eccentricity, which may be in per cent."""
-    if unit.lower() in ("", "-", "--", "none", "unitless", "dimensionless"):
+    if unit.lower().strip("-") in ("", "none", "unitless", "dimensionless"):
         return 1.0
     if (scale := size_of(unit)) is None or any(scale.dimension) or scale.pi_power:
         raise InputError(f"the eccentricity has no unit, and not {unit}")

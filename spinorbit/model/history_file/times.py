@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -9,8 +10,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...arrays import Floats
 from ...errors import InputError
 from ...reading.headers import size_of
+from ...reading.tables import TableFile
 from ...reading.text import printable
 from ..dimensions import TIME
+from . import solutions
 from .names import ERA, Column
 
 _GAP_FACTOR = 10  # a step this many times the longest of its neighbours is a gap in the rows
@@ -127,11 +130,14 @@ def _leading_unit(text: str) -> tuple[str, str]:
 
 
 def direction_of(
-    column: Column, unit: str, stated: Floats, remarks: list[str], file_name: str
+    column: Column, unit: str, stated: Floats, file: TableFile, file_name: str
 ) -> Finding:
-    """Where no key gives it. Ages are positive and fall toward the present, so times that are
-    negative run forward, whatever they are called."""
-    text = "\n".join(remarks)
+    """Find which way the times run, where no key says so.
+
+    Ages are positive and fall toward the present, so times that are negative run forward, whatever
+    they are called.
+    """
+    remarks, text = file.remarks, "\n".join(file.remarks)
     word = re.escape(column.name or "t")
     about_time = re.compile(rf"(?i)(?:\b(?:times?|t|ages?|{word})\b|^\W*[kmg]?y(?:ea)?rs?\b)(.*)")
     said = (x[1] for x in map(about_time.search, remarks) if x and ERA.search(x[1]))
@@ -151,10 +157,13 @@ def direction_of(
         return _doubted(found, "its ages are negative") if column.is_age else found
     if re.search(r"(?i)jd|date|julian", column.name):
         return found
-    if sign := _SIGNS_OF_THE_PAST.search(text) or _SIGNS_OF_THE_PAST.search(file_name):
-        where = "its name" if sign.string == file_name else "a comment"
-        if "age" not in column.name.lower() and stated.min() >= 0:
-            return _doubted(found, f"{where} has {sign[0]!r}")
+    if stated.min() >= 0 and (solution := solutions.OF_THE_PAST.match(file_name)):
+        return Finding("backward", f"since {solution[0]} is a solution for the past")
+    for signs, clue in product((_SIGNS_OF_THE_PAST, solutions.MENTION), (text, file_name)):
+        if (sign := signs.search(clue)) and "age" not in column.name.lower() and stated.min() >= 0:
+            return _doubted(found, f"{'a comment' if clue is text else 'its name'} has {sign[0]!r}")
+    if stated.min() >= 0 and solutions.has_zeebes_columns(file.headings):
+        return _doubted(found, "it has the columns of Zeebe's solutions, whose times are ages")
     if column.label.startswith("-"):
         return _doubted(found, f"it is called {column.label}")
     if unit in ("ka", "Ma", "Ga") and stated.min() >= 0:
@@ -167,8 +176,9 @@ def direction_of(
 def _doubted(direction: Finding, reason: str) -> Finding:
     meaning = "later" if direction.value == "forward" else "earlier"
     doubt = (
-        f"a larger time is taken to be {meaning}, though {reason}: set history.direction to "
-        '"forward" if it is later, or to "backward" if it is an age'
+        f"a larger time is taken to be {meaning}, though {reason}. If that is wrong, the whole "
+        'history runs in reverse: set history.direction to "forward" if a larger time is later, or '
+        'to "backward" if it is an age'
     )
     return replace(direction, doubt=doubt)
 
