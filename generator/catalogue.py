@@ -142,3 +142,12 @@ BUILT_IN = {
         Law("none", "quality", ()),
     )
 }
+
+# A table that no sum of relaxations fits is interpolated by a spline, and this is the law on one of
+# its pieces: K / omega is `ratio` times the exponential of a polynomial in log(omega / start). The
+# tabulated law's kernel takes each piece's numbers after its own arguments. The integrators have a
+# high order, and would take a hundred times as long over the knots of a cubic.
+SPLINE_DEGREE = 9
+SPLINE_PIECE = Law(
+    "spline-piece", "quality", ("start", "ratio", *(f"term_{m + 1}" for m in range(SPLINE_DEGREE)))
+)

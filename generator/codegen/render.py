@@ -9,7 +9,7 @@ from typing import Any
 
 import jinja2
 
-from ..catalogue import Form, Law, System, Torques
+from ..catalogue import SPLINE_PIECE, Form, Law, System, Torques
 from ..parsing.formula import to_text
 from ..physics import attitude, equation, kepler, laws, memory, picard, response
 from ..physics.symbols import omega
@@ -92,6 +92,7 @@ def _write_law(folder: Path, module: str, law: Law) -> Path:
     formula = law.formula or to_text(laws.FORMULAS[law.name])
     linear = not routine.uses(omega)
     context = {"formula": formula, "routine": routine, "linear": linear, "in_python": [routine]}
+    context["piece"] = law_routine(SPLINE_PIECE) if law.name == "tabulated" else None
     return _write(folder, {f"{module}.pyx": "law.pyx"}, context)
 
 

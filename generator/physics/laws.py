@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from ..catalogue import FLUID_LOVE_NUMBER, RIGIDITY_RATIO, TABULATED_RELAXATIONS, Law
+from ..catalogue import FLUID_LOVE_NUMBER, RIGIDITY_RATIO, SPLINE_PIECE, TABULATED_RELAXATIONS, Law
 from ..errors import InputError
 from .complex_parts import split
 from .overflow import without_overflow
@@ -29,6 +29,16 @@ _RELAXATIONS = [
 ]
 _FITTED = sp.Add(*(c * time / (1 + time**2 * omega**2) for c, time in _RELAXATIONS))
 
+
+def _spline_piece() -> sp.Expr:
+    """Return K on one piece of an interpolated table, with its polynomial in Horner's form."""
+    start, ratio, *terms = sp.symbols(SPLINE_PIECE.parameters, real=True)
+    exponent = sp.S.Zero
+    for term in reversed(terms):
+        exponent = sp.log(omega / start) * (term + exponent)
+    return omega * ratio * sp.exp(exponent)
+
+
 FORMULAS = {
     "andrade": _MAXWELL + _ANDRADE_CREEP,
     "maxwell": _MAXWELL,
@@ -37,6 +47,7 @@ FORMULAS = {
     "constant-time-lag": love_number * time_lag * omega,
     "constant-q": love_number / quality_factor * sp.tanh(omega / smoothing),
     "tabulated": omega * (sp.Symbol("lag", positive=True) + _FITTED),
+    SPLINE_PIECE.name: _spline_piece(),
     "none": sp.S.Zero,
 }
 

@@ -87,6 +87,7 @@ def memory_of(model: Model, law: TidalLaw) -> Memory | None:
     n = float(constants.mean_motion)
     if model._love:
         relaxations = model._love.relaxations
+        assert relaxations  # A model refuses to join memory with an interpolated table.
         _check_the_bulge(relaxations, float(constants.zeta), float(constants.tidal_strength))
     elif constants.relaxations is not None:
         lag, *numbers = map(float, constants.relaxations)
@@ -147,7 +148,8 @@ def _check(relaxations: Relaxations, law: TidalLaw, tolerance: float) -> None:
         warn(
             "relaxation-fit",
             f"the tide's {len(relaxations)} relaxations fit its law only to "
-            f"{relaxations.error:.1e}, and not to {keys.FIT_TOLERANCE} = {tolerance:g}",
+            f"{relaxations.error:.1e}, and not to {keys.FIT_TOLERANCE} = {tolerance:g}. The tide's "
+            "torque and heat may err by that share: raise the tolerance to accept it",
         )
 
 
@@ -162,7 +164,8 @@ def _check_the_bulge(table: Relaxations, figure: float, strength: float) -> None
             "table-hides-bulge",
             f"with {keys.MEMORY} a lock's bulge needs k2 down to rest, and {keys.LOVE_FILE} stops "
             f"at {low:.3g} rad/yr, before K falls as the frequency does. What lies below could add "
-            f"up to {hidden / (figure + strength * seen):.0%} to the force in a lock",
+            f"up to {hidden / (figure + strength * seen):.0%} to the force in a lock, and change "
+            "its libration about as much. Extend the table to lower frequencies",
         )
 
 

@@ -20,6 +20,7 @@ from ..model.model import Model
 # g = K / omega is evaluated no nearer to zero than one of these, in rad/yr.
 _FLOORS = (1e-100, 1e-70, 1e-50, 1e-35, 1e-25, 1e-18, 1e-12)
 _UNRESOLVED = 1e-18  # rad/yr: the rounding of a spin hides a tidal frequency below this
+_PROBES = 4  # on each piece of a table's spline, which is about as wide as the peak that it fits
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,8 @@ class TidalLaw:
     constants: Sequence[float]
     least: float
     is_linear: bool
-    formula: Formula | None = None  # K(omega) of a user-defined law, to bound it between samples
+    # Bounds K(omega) between samples, for a law that may have narrow peaks.
+    formula: "Formula | Interpolated | None" = None
 
     def __call__(self, frequencies: Floats) -> Floats:
         """Rows K and K'."""
@@ -42,6 +44,31 @@ class TidalLaw:
         return max(self.least, _UNRESOLVED) if at_floor > 2 * resolved else self.least
 
 
+@dataclass(frozen=True, eq=False)
+class Interpolated:
+    """The law of an interpolated table, with ``probes`` at frequencies that resolve its peaks."""
+
+    law: TidalLaw
+    probes: Floats
+
+    def bounds(self, low: Floats, high: Floats) -> Floats:
+        """Return three rows, as ``Formula.bounds`` does, for cells from ``low`` to ``high``.
+
+        The rows are the least K, the greatest, and the farthest that K lies from the cell's chord.
+        All are taken at the cell's ends and at the probes within it.
+        """
+        first, last = np.searchsorted(self.probes, low), np.searchsorted(self.probes, high)
+        cell = np.repeat(np.arange(len(low)), last - first)
+        omega = self.probes[first[cell] + np.arange(len(cell)) - np.searchsorted(cell, cell)]
+        start, end, inside = (self.law(x)[0] for x in (low, high, omega))
+        chord = start[cell] + (end - start)[cell] * (omega - low[cell]) / (high - low)[cell]
+        rows = np.array([np.minimum(start, end), np.maximum(start, end), np.zeros(len(low))])
+        np.minimum.at(rows[0], cell, inside)
+        np.maximum.at(rows[1], cell, inside)
+        np.maximum.at(rows[2], cell, np.abs(inside - chord))
+        return rows
+
+
 def tidal_law(model: Model) -> TidalLaw:
     check_law_dimensions(model)
     module = kernels.load(model._law)
@@ -50,6 +77,10 @@ def tidal_law(model: Model) -> TidalLaw:
     law = TidalLaw(module.kernel, numbers, 0.0, module.LINEAR, _formula_of(model))
     law = replace(law, least=next((x for x in _FLOORS if _sound(law, x)), _FLOORS[-1]))
     _check(law, float(constants.mean_motion), f"tide.{model._law.kind}")
+    if model._love and (spline := model._love.interpolation):
+        starts = np.array(spline.pieces)[:, 0]
+        probes = np.geomspace(starts[:-1], starts[1:], _PROBES, endpoint=False).T.ravel()
+        return replace(law, formula=Interpolated(law, probes))
     return law
 
 
@@ -96,5 +127,6 @@ def _check(law: TidalLaw, mean_motion: float, key: str) -> None:
         warn(
             "active-tide",
             f"{key} makes K negative at omega = {frequencies[value.argmin()]:.3g} rad/yr, so the "
-            "tide feeds energy in. A compliance has a negative imaginary part",
+            "tide feeds energy in, and the heat and the torque have the wrong sign there. Check "
+            "the formula's signs: a compliance has a negative imaginary part",
         )

@@ -8,10 +8,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal, localcontext
 from fractions import Fraction
-from functools import cache, lru_cache
+from functools import cache
+from itertools import chain
 
 from .. import kernels
-from ..caveats import warn
+from ..caveats import cached_with_warnings, warn
 from ..errors import InputError
 from ..generator.catalogue import (
     BASIC_ARGUMENTS,
@@ -66,7 +67,7 @@ class Constants:
     relaxations: tuple[Decimal, ...] | None = None
 
 
-@lru_cache(maxsize=64)
+@cached_with_warnings(64)
 def constants_of(model: Model, digits: int = DOUBLE) -> Constants:
     with localcontext(precision(digits + 5)):
         pi = pi_to(digits + 5)
@@ -166,7 +167,9 @@ def _mean_motion(
         warn(
             "kepler-mismatch",
             f"the mean motion is {n:.5g} rad/yr, but Kepler's third law gives {kepler:.5g} for "
-            "these masses and this semi-major axis; the stated one is used",
+            "these masses and this semi-major axis. The stated one is used, so the torques, the "
+            f"heat and the orbit's rates may be off by {abs(n / kepler - 1):.0%} or more. Check "
+            "the units under [orbit], or leave out its period or its semi-major axis",
             UserWarning,
         )
     return n
@@ -180,8 +183,11 @@ def _fluid_love_number(values: dict[str, Decimal]) -> Decimal:
 def _law_arguments(
     model: Model, values: dict[str, Decimal], ratio: Decimal | None, n: Decimal
 ) -> tuple[Decimal, ...]:
-    if model._love:
-        fit = model._love.relaxations
+    """Return the numbers that the law's kernel takes. An interpolated table adds its pieces."""
+    if model._love and (spline := model._love.interpolation):
+        no_sum = [0.0] * len(model._law.arguments)
+        return tuple(map(Decimal, chain(no_sum, *spline.pieces)))
+    if model._love and (fit := model._love.relaxations):
         unused = [0.0] * (TABULATED_RELAXATIONS - len(fit))
         return tuple(map(Decimal, (fit.lag, *fit.weights, *unused, *fit.times, *unused)))
     prefix = keys.PARAMETERS if model.law == "custom" else "tide."
@@ -245,7 +251,8 @@ def _harmonics(
                 warn(
                     "series-truncated",
                     f"{key} = {stated} leaves out terms above {_LARGEST_OMITTED:.0%} of the "
-                    f"largest: at this eccentricity they span [{low}, {high}]. Widen or remove it",
+                    f"largest, so the torque may err by as much or more, and those resonances are "
+                    f"missing. At this eccentricity they span [{low}, {high}]. Widen or remove it",
                     UserWarning,
                 )
         found.append(range(first, last + 1))

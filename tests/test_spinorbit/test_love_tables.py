@@ -136,7 +136,6 @@ def test_columns_may_be_named_in_the_model(tmp_path):
         ("omega (rad/s), k2, Q (log10)", (OMEGA, K2.real, K2.real), "must be a plain number"),
         ("omega (rad/s), Q, k2", (OMEGA, K2.real, K2.real / K2.imag), "no body's passes"),
         ("omega (rad/s), Im k2", (OMEGA, np.sin(np.log(OMEGA))), "changes sign"),
-        ("omega (rad/s), Im k2", (OMEGA, OMEGA**2), "no sum of relaxations fits"),
         ("omega (rad/s), Im k2", (OMEGA[:3], K2.imag[:3]), "at least 4"),
         ("omega (rad/s), Im k2", (OMEGA, np.where(OMEGA > 1e-3, np.nan, K2.imag)), "line 93"),
     ],
@@ -144,6 +143,53 @@ def test_columns_may_be_named_in_the_model(tmp_path):
 def test_a_table_that_cannot_serve_is_refused(tmp_path, header, columns, message):
     with pytest.raises(InputError, match=rf"tide\.file .*love\.csv: .*({message})"):
         io(tmp_path, header, *columns)
+
+
+def random_law(random, rigidity_ratio):
+    """Draw a law. Return its keys, and its k2 as a function of the frequency in rad/s."""
+    time, alpha = 10 ** random.uniform(4, 8), random.uniform(0.15, 0.4)
+    voigt, voigt_time = random.uniform(0.1, 1), time * 10 ** random.uniform(-3, -1)
+    name = random.choice(["maxwell", "andrade", "burgers", "sundberg-cooper"])
+    creeps, is_anelastic = name in ("andrade", "sundberg-cooper"), name[0] in "bs"
+    keys = {"law": name, "maxwell_time": f"{time!r} s"}
+    keys |= {"alpha": alpha} if creeps else {}
+    keys |= {"voigt_compliance": voigt, "voigt_time": f"{voigt_time!r} s"} if is_anelastic else {}
+
+    def love_number(omega):
+        compliance = andrade(omega, time, time, alpha) if creeps else 1 - 1j / (omega * time)
+        compliance = compliance + is_anelastic * voigt / (1 + 1j * omega * voigt_time)
+        return 1.5 / (1 + rigidity_ratio / compliance)
+
+    return keys, love_number
+
+
+@pytest.mark.parametrize(
+    "seed", [0, 1, 2, *(pytest.param(x, marks=pytest.mark.slow) for x in range(3, 16))]
+)
+@pytest.mark.filterwarnings("ignore:.*raises a bulge")
+def test_a_table_gives_the_results_of_the_law_that_made_it(tmp_path, seed):
+    random = np.random.default_rng(seed)
+    radius, density = 10 ** random.uniform(5.7, 6.8), random.uniform(1500, 5500)
+    mass, rigidity = 4 / 3 * np.pi * density * radius**3, 10 ** random.uniform(9.7, 11)
+    orbit = {
+        "eccentricity": 10 ** random.uniform(-2.5, -0.6),
+        "period": f"{10 ** random.uniform(0.7, 1.7)!r} day",
+        "primary_mass": f"{mass * 10 ** random.uniform(3, 6)!r} kg",
+    }
+    body = {"mass": f"{mass!r} kg", "radius": f"{radius!r} m", "rigidity": f"{rigidity!r} Pa"}
+    body |= {"inertia_factor": 0.35, "triaxiality": 10 ** random.uniform(-3, -2)}
+    tide, love_number = random_law(
+        random, 38 * np.pi * rigidity * radius**4 / (3 * 6.6743e-11 * mass**2)
+    )
+    law = spinorbit.load_model({"orbit": orbit, "body": body, "tide": tide})
+    k2, header = love_number(OMEGA), "period (day), Re k2, Im k2"
+    columns = random.permutation(np.column_stack([DAYS, k2.real, k2.imag]))
+    np.savetxt(tmp_path / "love.csv", columns, "%.9e", ",", header=header)
+    table = law.replace(law="tabulated", **{"tide.file": tmp_path / "love.csv"})
+    for state in ({"spin": [1, *random.uniform(-2, 5, 3)]}, {"resonance": "1:1"}):
+        found, expected = (spinorbit.heating(model, **state) for model in (table, law))
+        for name in ("heating", "da_dt", "de_dt"):
+            assert getattr(found, name) == pytest.approx(getattr(expected, name), rel=1e-4, abs=0)
 
 
 def test_a_frequency_outside_the_table_gets_a_warning(tmp_path):
