@@ -155,7 +155,7 @@ class Ephemeris:
         n, rows = self._fixed[1], motion.knots[: np.searchsorted(motion.knots, self.years) + 1]
         orbits = np.floor(rows * n / math.tau)
         # Of several rows in one orbit, the start of that orbit is kept.
-        is_crowded = np.diff(orbits, append=math.inf) * np.diff(orbits, prepend=-math.inf) == 0
+        is_crowded = (np.diff(orbits, append=math.inf) == 0) | (np.diff(orbits, prepend=-1) == 0)
         times = np.unique(np.where(is_crowded, orbits * math.tau / n, rows))
         if len(times) < _FEWEST_SAMPLES:
             return 0.0

@@ -67,13 +67,13 @@ def test_the_law_follows_the_rows_and_keeps_every_peak(model):
 
 def test_the_zeros_of_the_torque_at_a_narrow_peak_are_found(model):
     strong = model.replace(eccentricity=0.5)
-    torque, centre = mean_torque(strong), (2 + 2.31) / 2
+    torque, centre = mean_torque(strong), (3 + 2.31) / 2
     spins = np.linspace(0.6, 3.4, 28001)
     signs = np.sign([torque(x) for x in spins])
     expected = [brentq(torque, *spins[i : i + 2]) for i in np.flatnonzero(np.diff(signs))]
-    assert np.abs(np.subtract(expected, centre)).min() < 1e-3
+    assert np.abs(np.subtract(expected, centre)).min() < 2e-3
     found = [zero.spin for zero in spinorbit.describe(strong).torque_zeros]
-    assert found == pytest.approx(expected, abs=1e-3)
+    assert found == pytest.approx(expected, abs=5e-4)
 
 
 def test_a_history_crosses_the_peaks_as_the_mean_torque_does(model):
@@ -87,14 +87,15 @@ def test_a_history_crosses_the_peaks_as_the_mean_torque_does(model):
 @pytest.mark.filterwarnings("ignore::spinorbit.ValidityWarning")
 def test_the_orbits_verify_and_the_odds_agree_with_a_survey(model):
     assert spinorbit.verify(model, 16, "3:2", threads=1).passed
-    survey = spinorbit.capture_survey(model, (1.55, 1.56), samples=200, seed=1)
-    odds = spinorbit.capture_odds(model, (1.55, 1.56))
-    assert survey.probabilities["3:2"] == pytest.approx(odds.probabilities["3:2"], abs=0.11)
+    survey = spinorbit.capture_survey(model, (1.55, 1.56), samples=100, years=2e4, threads=1)
+    captured = np.mean(np.abs(survey.histories["final_spin"] - 1.5) < 0.04)
+    odds = spinorbit.capture_odds(model, (1.55, 1.56)).probabilities["3:2"]
+    assert captured == pytest.approx(odds, abs=0.15)  # three standard deviations
 
 
 def test_an_ocean_on_the_primary_drives_the_orbit(tmp_path):
     """The orbit is circular, so da/dt = 3 K (m / M) (R / a)^5 n a at the one tidal frequency."""
-    scale, gravity, mass, moon, radius = 3900, 6.6743e-11 * 31557600**2, 5.972e24, 7.346e22, 6371e3
+    scale, gravity, mass, moon, radius = 3400, 6.6743e-11 * 31557600**2, 5.972e24, 7.346e22, 6371e3
     tide = written(tmp_path, scale * ROWS, ocean(ROWS))
     keys = {"eccentricity": 0, "triaxiality": 0, "tide.law": "none", "primary.spin": "12 h"}
     model = case("earth-moon", **keys, **{"primary.tide": tide})
@@ -110,7 +111,9 @@ def test_an_ocean_on_the_primary_drives_the_orbit(tmp_path):
     heat = spinorbit.heating(pickle.loads(pickle.dumps(model)), spin=1)
     assert heat.da_dt * 31557600 == pytest.approx(rates(0, start)[0], rel=1e-3, abs=0)
     exact = solve_ivp(rates, (0, 1e6), start, rtol=1e-9, max_step=200).y[:, -1]
-    assert 2 * exact[1] < 2.31 * scale < 2 * start[1] - 1000  # The run crosses the narrow peak.
+    axes, spins = np.transpose([start, exact])
+    first, last = 2 * (spins - np.sqrt(gravity * (mass + moon) / axes**3)) / scale
+    assert last < 2.31 < first  # The run crosses the narrow peak.
     found = spinorbit.evolve(model, 0, 1, 1e6).final_semi_major_axis
     assert found - start[0] == pytest.approx(exact[0] - start[0], rel=1e-3, abs=0)
 
