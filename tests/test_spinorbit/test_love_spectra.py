@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 import spinorbit
 from spinorbit import InputError, ValidityWarning
+from spinorbit.caveats import silence
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -84,12 +85,12 @@ def test_a_history_crosses_the_peaks_as_the_mean_torque_does(model):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::spinorbit.ValidityWarning")
 def test_the_orbits_verify_and_the_odds_agree_with_a_survey(model):
     assert spinorbit.verify(model, 16, "3:2", threads=1).passed
     survey = spinorbit.capture_survey(model, (1.55, 1.56), samples=100, years=2e4, threads=1)
     captured = np.mean(np.abs(survey.histories["final_spin"] - 1.5) < 0.04)
-    odds = spinorbit.capture_odds(model, (1.55, 1.56)).probabilities["3:2"]
+    with silence():  # The theory leaves out a resonance that lies beyond this one.
+        odds = spinorbit.capture_odds(model, (1.55, 1.56)).probabilities["3:2"]
     assert captured == pytest.approx(odds, abs=0.15)  # three standard deviations
 
 
@@ -118,7 +119,6 @@ def test_an_ocean_on_the_primary_drives_the_orbit(tmp_path):
     assert found - start[0] == pytest.approx(exact[0] - start[0], rel=1e-3, abs=0)
 
 
-@pytest.mark.filterwarnings("ignore::spinorbit.ValidityWarning")
 def test_a_survey_and_a_pickle_outlive_the_file(tmp_path):
     model = case("quick", tide=written(tmp_path, N * ROWS, ocean(ROWS)))
     spinorbit.capture_survey(model, (1.7, 1.8), samples=2, years=1, out=tmp_path / "run.csv")
