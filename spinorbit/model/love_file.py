@@ -142,7 +142,7 @@ class _Reader:
         steepest = sines[np.isfinite(sines)].max(initial=0)
         if kind == "|k2|" or steepest > 1:
             return quotient, source
-        is_tidalpys = kind == "Re k2" and loss.name.lower() in ("q_k", "q_k2")
+        is_tidalpys = kind == "Re k2" and "k" in loss.name.lower()
         if steepest > 1 / _LOW_Q and not is_tidalpys:
             excess = 1 / np.sqrt(1 - steepest**2) - 1
             difference = f"{excess:.1%}" if excess < 1 else "over 100%"

@@ -15,7 +15,8 @@ from ..errors import InputError
 from .dates import ISO_DATE, days_of_iso_dates
 from .text_file import MAX_HEADER, Block
 
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|[%!\\]|//")  # but #N/A is a spreadsheet's gap
+_HASH = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # a comment's mark, since #N/A is a spreadsheet's gap.
+_COMMENT = re.compile(rf"{_HASH.pattern}|[%!\\]|//")
 _MARKS = "#%!/\\"
 _SIGNS = re.compile(r'[,"#%!\\\n]|//')  # that a cell of a plain row must not have
 _RULE = re.compile(r"[-=+|_*:\s]*|```\w*")
@@ -169,8 +170,7 @@ class Columns:
     def _rows(self, lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
         """Less comments, empty rows, rules and repeated headers."""
         for number, line in lines:
-            text = line.partition("#")[0].strip(" ")
-            text = line if not text and not _COMMENT.match(line.strip()) else text
+            text = (_HASH.split(line, 1)[0] if "#" in line else line).strip(" ")
             if text[:1].isdigit() or not (
                 _COMMENT.match(text)
                 or not text.strip(",;\t ")

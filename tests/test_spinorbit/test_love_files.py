@@ -155,6 +155,7 @@ def test_almas_other_files_are_refused(read, title, keys):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
+        ("n,period (day),Im k2\n2,#DIV/0!,0.1\n" + rows("2,{d},{im}"), "line 2 has '#DIV/0!'"),
         (alma(pattern="{kyr} {re}"), "ALMA3's, but has 2 columns"),
         (alma(pattern="{kyr} {re} {size}"), "may hold a response in time"),
         ("period (day),Re k2,Im k2\n" + rows("{d},-{re},{loss}"), "as a load Love number's"),

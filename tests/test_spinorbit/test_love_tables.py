@@ -9,6 +9,7 @@ from oracle import andrade, case
 
 import spinorbit
 from spinorbit import InputError, ValidityWarning
+from spinorbit.caveats import silence
 
 OMEGA = np.geomspace(1e-12, 1e-2, 101)  # rad/s, ten rows a decade
 RATIO = 38 * np.pi * 50e9 * 1821.6e3**4 / (3 * 6.6743e-11 * 8.932e22**2)
@@ -166,7 +167,6 @@ def random_law(random, rigidity_ratio):
 @pytest.mark.parametrize(
     "seed", [0, 1, 2, *(pytest.param(x, marks=pytest.mark.slow) for x in range(3, 16))]
 )
-@pytest.mark.filterwarnings("ignore:.*raises a bulge")
 def test_a_table_gives_the_results_of_the_law_that_made_it(tmp_path, seed):
     random = np.random.default_rng(seed)
     radius, density = 10 ** random.uniform(5.7, 6.8), random.uniform(1500, 5500)
@@ -187,7 +187,9 @@ def test_a_table_gives_the_results_of_the_law_that_made_it(tmp_path, seed):
     np.savetxt(tmp_path / "love.csv", columns, "%.9e", ",", header=header)
     table = law.replace(law="tabulated", **{"tide.file": tmp_path / "love.csv"})
     for state in ({"spin": [1, *random.uniform(-2, 5, 3)]}, {"resonance": "1:1"}):
-        found, expected = (spinorbit.heating(model, **state) for model in (table, law))
+        with silence():
+            found, expected = (spinorbit.heating(model, **state) for model in (table, law))
+        assert [x.code for x in found.warnings] == [x.code for x in expected.warnings]
         for name in ("heating", "da_dt", "de_dt"):
             assert getattr(found, name) == pytest.approx(getattr(expected, name), rel=1e-4, abs=0)
 
