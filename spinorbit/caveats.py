@@ -14,6 +14,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial, wraps
 from pathlib import Path
+from threading import Lock
 from typing import Any, ParamSpec, TypeVar
 
 from .errors import InputError, ValidityWarning
@@ -42,6 +43,8 @@ class Caveat:
     code: str
     text: str
     category: type[Warning] = field(default=ValidityWarning, repr=False)
+    # A call gives only one warning with this code and subject, though the figures in others differ.
+    _subject: str | None = field(default=None, repr=False, compare=False)
 
     def __str__(self) -> str:
         return self.text
@@ -147,11 +150,16 @@ def swept(key: str) -> Iterator[AtValue]:
 def recorded() -> Iterator[list[Caveat]]:
     """Give each distinct warning of a block once, and also collect those warnings in a list."""
     collected, outer = list[Caveat](), _RECEIVER.get()
+    given, lock = set[tuple[str, str]](), Lock()
 
     def receive(caveat: Caveat) -> None:
-        if caveat not in collected:
+        key = caveat.code, caveat.text if caveat._subject is None else caveat._subject
+        with lock:
+            if key in given:
+                return
+            given.add(key)
             collected.append(caveat)
-            outer(caveat)
+        outer(caveat)
 
     with _received_by(receive):
         yield collected

@@ -1,5 +1,8 @@
 """The worst case of each warning over a long run, so that the run gives each warning once."""
 
+from collections.abc import Iterable
+from dataclasses import replace
+
 from .caveats import Caveat, repeat
 
 
@@ -18,9 +21,11 @@ class Doubts:
         if key not in self._worst or size > self._worst[key][0]:
             self._worst[key] = size, caveat
 
-    def give(self, given: set[tuple[str, str]] | None = None) -> None:
-        """Give the warnings. Runs that share the set ``given`` do not repeat each other's."""
-        given = set() if given is None else given
-        new = [caveat for key, (_, caveat) in self._worst.items() if key not in given]
-        given.update(self._worst)
-        repeat(new)
+    def note_each(self, caveats: Iterable[Caveat]) -> None:
+        """Keep the first of these warnings for each code that has none yet."""
+        for caveat in caveats:
+            self.note(0, caveat, caveat._subject or "")
+
+    def give(self) -> None:
+        """Give the warnings. A call that makes many runs gives each code and subject only once."""
+        repeat(replace(caveat, _subject=key[1]) for key, (_, caveat) in self._worst.items())

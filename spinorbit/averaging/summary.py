@@ -187,7 +187,9 @@ def _equation(model: Model) -> tuple[str, ...]:
     terms, lines = ["-zeta sum A_k sin(2 theta - k n t)"], []
     if model.law != "none":
         terms.append("T Im(F conj Z)" if model._memory else "T sum A_k^2 K(k n - 2 theta')")
-        formula = "a sum of relaxations" if model._love else kernels.load(model._law).FORMULA
+        formula = kernels.load(model._law).FORMULA
+        if model._love:
+            formula = "a sum of relaxations" if model._love.relaxations else "a spline"
         if model._law.kind == "compliance":
             lines.append("K(omega) = -Im k2, for omega > 0 and the compliance")
         lines.append(f"{'K' if model._law.kind == 'quality' else 'mu J'}(omega) = {formula}")

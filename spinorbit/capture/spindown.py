@@ -27,6 +27,7 @@ from ..averaging.roots import narrowed
 from ..averaging.short_period import ShortPeriodTerms
 from ..caveats import records_warnings, warn
 from ..dynamics.equation import Equation, equation_of, require_planar
+from ..dynamics.love_range import check_span
 from ..dynamics.measures import one_spin, spins_of, times_of
 from ..errors import InputError
 from ..evolution.criteria.equilibrium import ARRIVED
@@ -200,6 +201,7 @@ def spindown(
     n, direction = equation.mean_motion, 1 if target > spin else -1
     tide, slope = map(float, equation.secular(spin))
     check_averages(equation)
+    check_span(model, (spin, target), [(model.eccentricity, n)])
     check_zeros([equation], [x for x in zeros if (x - spin) * (target - x) >= 0])
     wells = pendulums(equation)
     # A resonance that holds the zero takes the spin in at a finite rate.

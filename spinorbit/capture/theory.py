@@ -22,7 +22,7 @@ from ..evolution.duration import run_of
 from ..evolution.responding.course import course_of
 from ..model.model import Model, numeric_key, varied
 from ..orbits.falling import after, falling, warn_of_each
-from ..resonance import label
+from ..resonance import harmonic_of, label, spin_of
 from ..result import Result
 from .branches import solve_by_branches
 from .closed_form import solve_in_closed_form
@@ -164,6 +164,10 @@ def odds_in_the_plane(
         interval = interval_of(model, ends_at)
         solution, ends_at = _on_a_given_orbit(model, interval, edges), interval.years
         equations = [*interval.family.corners]
+        shares = {name: float(each.mean()) for name, each in solution.by_strip.items()}
+        ends = [spin_of(harmonic_of(name)) for name in likely_resonances(shares)]
+        ends += [each.spin for each in solution.equilibria if each.share > MATTERS]
+        interval.check_love_table([*edges, *ends])
     solution.check_validity()
     # A list of the torque's zeros covers every spin.
     check_resolved(equations, equations[0].reach if solution.zeros else max(map(abs, edges)))

@@ -1,7 +1,7 @@
 """A model over an interval of time: its flow, and its orbital elements a window at a time."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -16,6 +16,7 @@ from .ephemeris import Ephemeris, Range, fixed_pieces, orbits_at
 from .equation import equation_of
 from .family import Family, model_at
 from .flow import Flow, flow_of
+from .love_range import check_span
 
 if TYPE_CHECKING:
     from ..kernels._core import Elements
@@ -88,6 +89,11 @@ class TimeInterval:
         if self.ephemeris:
             self.ephemeris.check_validity()
         self.family.check_validity()
+
+    def check_love_table(self, spins: Iterable[float]) -> None:
+        """Warn if a table of Love numbers is too short between these spins, on any orbit."""
+        orbits = [(node.terms.eccentricity, node.mean_motion) for node in self.family.corners]
+        check_span(self.model, spins, orbits)
 
     def windows(self, waits: dict[int, float] | None = None) -> Iterator[Window]:
         """Each begins at the end of the one before. ``waits`` are as for ``Flow.elements``."""

@@ -5,6 +5,7 @@ frequency, up or down, so at a factor r from the last row K may be wrong by abou
 """
 
 import math
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import pairwise
 
@@ -95,7 +96,7 @@ class LoveRange:
                 text = (
                     f"the tide is needed at {omega[inside.argmax()]:.3g} rad/yr, and {self._key} "
                     f"has no row from {low:.3g} to {high:.3g}. So {part} is in doubt, by several "
-                    "per cent or more: give three rows a decade"
+                    "per cent or more: add rows there"
                 )
                 doubts.note(float(inside.sum()), Caveat("table-gap", text), self._key)
 
@@ -144,7 +145,7 @@ class LoveRange:
                 "then on, may be wholly different. Extend the table until K falls as the frequency "
                 "does"
             )
-            doubts.note(2 + amplitude**2 / others, Caveat("table-range", text), self._key)
+            doubts.note(amplitude**2 / others, Caveat("table-range", text), f"{self._key} at rest")
 
 
 @lru_cache(maxsize=16)
@@ -184,4 +185,17 @@ def check_table_range(model: Model, omega: Floats) -> None:
 def check_run(model: Model, places: list[Place]) -> None:
     """Warn if the body's table lacks a frequency that matters to a run through these places."""
     love_range_of(model).note_run(doubts := Doubts(), places)
+    doubts.give()
+
+
+def check_span(model: Model, spins: Iterable[float], orbits: Iterable[tuple[float, float]]) -> None:
+    """Warn if the body's table lacks a frequency that matters anywhere between these spins.
+
+    Each of the ``orbits`` is an eccentricity and a mean motion in rad/yr.
+    """
+    if model._love is None:
+        return
+    body, doubts, ordered = love_range_of(model), Doubts(), sorted(set(spins))
+    for e, n in orbits:
+        body.note_run(doubts, [(spin, e, n) for spin in ordered], is_the_end=False)
     doubts.give()

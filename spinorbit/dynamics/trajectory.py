@@ -105,6 +105,7 @@ def trajectory(
     interval.check_validity()
     rows = _sampled(interval, start, ordered, method)[:, index]
     angles, spins, cores = rows.reshape(3, *time.shape)
+    interval.check_love_table([spins.min(initial=start[1]), spins.max(initial=start[1])])
     return Trajectory(model, time, angles, spins, cores if interval.family.has_core else None)
 
 

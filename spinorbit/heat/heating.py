@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..arguments import ANGLE, MAX_MEAN_SPIN, floats, number
 from ..arrays import Floats
 from ..attitude.stability import warn_of_a_fall
-from ..caveats import Caveat, gathered, records_warnings, silence, warn
+from ..caveats import records_warnings, silence, swept, warn
 from ..dynamics.equation import equation_of, has_variables, on_a_fixed_orbit
 from ..dynamics.lines import lines_of, points_for
 from ..dynamics.love_range import check_frequencies
@@ -234,19 +234,18 @@ def heating_sweep(
     numbers = floats("values", values, measure=values_of(model, key)).ravel()
     models = [varied(model, key, value) for value in numbers.tolist()]
     names = "heating", "heating_without_libration", "surface_flux", "da_dt", "de_dt", "dspin_dt"
-    rows, remarks, spins = np.full((len(names), len(models)), math.nan), [], {mean}
-    for i, each in enumerate(models):
-        with gathered() as said:
-            try:
-                found = heating(each, resonance, spin=spin, libration=libration)
-                rows[:, i] = [getattr(found, name) for name in names]
-                spins.add(float(found.spin))
-            except NoAttractor as error:
-                warn("no-attractor", str(error), UserWarning)
-        remarks += [(numbers[i], caveat) for caveat in said]
-        if progress:
-            progress(i + 1, len(models))
-    _say_each_kind_once(key, remarks)
+    rows, spins = np.full((len(names), len(models)), math.nan), {mean}
+    with swept(key) as at:
+        for i, each in enumerate(models):
+            with at(numbers[i]):
+                try:
+                    found = heating(each, resonance, spin=spin, libration=libration)
+                    rows[:, i] = [getattr(found, name) for name in names]
+                    spins.add(float(found.spin))
+                except NoAttractor as error:
+                    warn("no-attractor", str(error), UserWarning)
+            if progress:
+                progress(i + 1, len(models))
     if not math.isclose(min(spins), max(spins), rel_tol=1e-9):
         warn(
             "sweep-changes-spin",
@@ -256,16 +255,6 @@ def heating_sweep(
             UserWarning,
         )
     return HeatingSweep(model, key, unit, numbers, None if k is None else label(k), mean, *rows)
-
-
-def _say_each_kind_once(key: str, remarks: list[tuple[float, Caveat]]) -> None:
-    """Give one warning for each code in a sweep, with the values of the key at which it came."""
-    kinds: dict[str, dict[float, Caveat]] = {}
-    for value, caveat in remarks:
-        kinds.setdefault(caveat.code, {}).setdefault(value, caveat)
-    for (value, first), *others in map(dict.items, kinds.values()):
-        more = f", and likewise at {len(others)} more up to {others[-1][0]:.6g}" if others else ""
-        warn(first.code, f"at {key} = {value:.6g}{more}: {first.text}", first.category)
 
 
 def _checked(

@@ -11,6 +11,9 @@ from ..arrays import Floats
 
 # Of a Jacobian's size: a multiplier that is nearer the unit circle than this is taken to be on it.
 _NEUTRAL = 3e-13
+# A core whose multiplier is below this forgets its spin within an orbit. The multiplier is found
+# as a difference from 1, so its logarithm would have under ten digits.
+_FORGETFUL = 1e-6
 
 
 @dataclass(frozen=True)
@@ -105,4 +108,7 @@ def without_the_core(shift: Floats, log_det: float) -> tuple[Floats, float, floa
         inverse = np.linalg.pinv(change * np.eye(2) - plane, 1e-17)
         left = to_core @ inverse
         change -= (change - shift[2, 2] - left @ from_core) / (1 + left @ inverse @ from_core)
-    return plane - np.outer(from_core, left), log_det - math.log1p(change), change
+    reduced = plane - np.outer(from_core, left)
+    if 1 + change < _FORGETFUL:  # Rounding has left the core's multiplier too few digits.
+        return reduced, math.log(abs(np.linalg.det(np.eye(2) + reduced)) + 1e-300), max(change, -1)
+    return reduced, log_det - math.log1p(change), change

@@ -8,6 +8,7 @@ from ..averaging.first_iterate import resonant_harmonic
 from ..averaging.pendulum import Pendulum
 from ..caveats import records_warnings
 from ..dynamics.equation import equation_of, require_no_memory
+from ..generator.catalogue import SPLINE_PIECE
 from ..model import keys
 from ..model.constants import constants_of
 from ..model.model import Model
@@ -133,7 +134,8 @@ def formulas(model: Model, resonance: ResonanceLike) -> Formulas:
         acceleration += (friction * n**2).xreplace(held)
 
     steps = Steps(whole=True)
-    quality, numbers = quality_of(model._law, steps)
+    law = SPLINE_PIECE if model._love and model._love.interpolation else model._law
+    quality, numbers = quality_of(law, steps)
     ours = {t, n, epsilon, theta, rate, *acceleration.free_symbols}
     ours |= {sp.Symbol("K")} if acceleration.has(motion.K) else set()
     of_law = _apart(numbers if model._law.formula else [], ours, numbers)

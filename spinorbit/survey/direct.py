@@ -5,7 +5,7 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from statistics import NormalDist
@@ -220,6 +220,10 @@ def capture_survey(
             "are those at their final_time. evolve from the start of one says why",
             UserWarning,
         )
+    if model._love and not model._evolves:  # An orbit that evolves checks its own legs.
+        spins = survey.histories["final_spin"]
+        planar = replace(model, _torques=None, _variables=()) if has_variables(model) else model
+        interval_of(planar, plan.years).check_love_table([*edges, spins.min(), spins.max()])
     _check_the_undecided(plan, survey)
     _check_against_theory(survey)
     _check_the_attitude(survey)

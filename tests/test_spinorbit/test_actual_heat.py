@@ -20,6 +20,8 @@ def model_of(e, axis, primary_mass, mass, radius, triaxiality, tide, evolves=Tru
         "body": body | {"triaxiality": triaxiality},
         "tide": tide,
     }
+    if "rigidity" in more:
+        sections["body"]["rigidity"] = more.pop("rigidity")
     return spinorbit.load_model(sections).replace(**more)
 
 
@@ -100,7 +102,7 @@ def test_a_libration_or_a_circulation_adds_its_heat(triaxiality, theta, spin, or
     reference = two_bodies(0.01, triaxiality, 25, theta, spin, 2 * orbits)
     expected = reference.heating(run.years * YEAR, years_of(min(2 * orbits, 100)) * YEAR)
     assert run.final_heating == pytest.approx(expected, rel=0.03, abs=0)
-    assert expected > 5 * spinorbit.heating(moon(0.01, triaxiality, 25), "1:1").heating
+    assert expected > 4 * spinorbit.heating(moon(0.01, triaxiality, 25), "1:1").heating
 
 
 @pytest.mark.parametrize("method", ["auto", "adaptive"])

@@ -11,7 +11,6 @@ from oracle import ROOT, case
 
 import spinorbit
 from spinorbit import ValidityWarning
-from spinorbit.model.constants import constants_of
 from spinorbit.model.files import from_text, preset_text
 from spinorbit.paper.table_four import is_the_papers
 
@@ -64,12 +63,11 @@ def test_stored_models_and_results_of_format_1_give_the_numbers_they_gave():
 
     results = pickle.loads((STORED / "results-format-1.pickle").read_bytes())
     orbits, summary, spindown, history, odds, survey = results
-    constants_of.cache_clear()
     with pytest.warns(ValidityWarning, match="format 1 implies.*1.23%"):
         assert spinorbit.describe(moon).zeta == summary.zeta
-    assert np.array(spinorbit.periodic_orbits(moon, "1:1")) == pytest.approx(
-        np.array(orbits), abs=1e-12
-    )
+    with pytest.warns(ValidityWarning, match="format 1 implies"):
+        again = spinorbit.periodic_orbits(moon, "1:1")
+    assert np.array(again) == pytest.approx(np.array(orbits), abs=1e-12)
     mercury = spinorbit.load_model("mercury")
     assert spindown.model == history.model == survey.model == mercury
     assert spinorbit.spindown(mercury, 1.55, "3:2").time == pytest.approx(

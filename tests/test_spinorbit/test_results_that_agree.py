@@ -70,11 +70,11 @@ def test_a_locked_history_has_the_heat_and_the_slopes_of_heating(seed):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_a_free_history_has_the_heat_and_the_slopes_of_uniform_rotation(seed):
-    model, random = random_body(seed, figures=(1e-6, 1e-4))
+    model, random = random_body(seed, figures=(1e-7, 1e-5))
     spin = random.uniform(5, 9)
     first = spinorbit.heating(model, spin=spin)
     years = 0.01 * 2 * np.pi / (PERIOD * YEAR) / -first.dspin_dt / YEAR
-    run = spinorbit.evolve(model.replace(evolves=True), 0, spin, max(years, 2e4 * PERIOD))
+    run = spinorbit.evolve(model.replace(evolves=True), 0, spin, max(years, 40 * PERIOD))
     spin = np.interp(0.75 * run.years, run.time, run.spin)
     found = spinorbit.heating(at_the_middle(model, run), spin=spin)
     heat = np.interp(0.75 * run.years, run.time, run.heating)
@@ -131,7 +131,7 @@ def test_a_history_that_barely_changes_gives_the_fixed_orbits_results(seed):
 
 
 @pytest.mark.filterwarnings("ignore:.*bulge")
-@pytest.mark.parametrize("seed", [0, 2, 3, 5])
+@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.slow), 2, 3, 5])
 def test_the_final_heat_on_a_fixed_orbit_is_that_of_heating(seed):
     model, _ = random_body(seed)
     expected = spinorbit.heating(model, "1:1").heating

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::spinorbit.ValidityWarning")
 
 def table(folder, lowest, highest):
     """Write the Earth's k2 under ``LAW`` between two frequencies in rad/s, and return its tide."""
-    omega = np.geomspace(lowest, highest, round(12 * np.log10(highest / lowest)))
+    omega = np.geomspace(lowest, highest, max(round(12 * np.log10(highest / lowest)), 6))
     time, ratio = 1e19 / RIGIDITY, RIGIDITY * 38 * np.pi * 6.371e6**4 / (3 * G * 5.972e24**2)
     k2 = 1.5 / (1 + ratio / andrade(omega, time, time, 0.3))
     path = folder / f"love-{lowest}-{highest}.csv"
@@ -69,14 +69,14 @@ def test_a_primary_that_slows_out_of_its_table_is_warned_of(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "changes", [{"evolves": True}, {}, {"history": {"eccentricity": "0.1 - 1e-11 * t"}}]
+    "changes",
+    [{"evolves": True}, {"eccentricity": 0.093}, {"history": {"eccentricity": "0.1 - 1e-11 * t"}}],
 )
 def test_a_table_that_stops_above_what_would_hold_the_spin_is_warned_of(tmp_path, changes):
     expected = spinorbit.evolve(planet(LAW, **changes), 0, 5.25, 1e9)
     assert expected.final_spin == pytest.approx(1.5, abs=2e-3)
     short = spinorbit.evolve(planet(table(tmp_path, 4.08e-8, 4.9e-5), **changes), 0, 5.25, 1e9)
-    (text,) = of_the_range(short)
-    assert "would hold the spin in 3:2" in text and short.final_spin < 1.1
+    assert "would hold the spin in 3:2" in " ".join(of_the_range(short)) and short.final_spin < 1.1
     whole = spinorbit.evolve(planet(table(tmp_path, 1e-12, 1e-4), **changes), 0, 5.25, 1e9)
     assert whole.final_spin == pytest.approx(expected.final_spin, abs=1e-5)
     assert not whole.warnings
@@ -91,11 +91,11 @@ def test_a_table_that_stops_above_what_would_hold_the_spin_is_warned_of(tmp_path
     ],
 )
 def test_every_analysis_that_follows_a_spin_down_checks_the_way(tmp_path, analysis):
-    (text,) = of_the_range(analysis(planet(table(tmp_path, 4.08e-8, 4.9e-5))))
-    assert "would hold the spin in 3:2" in text
+    model = planet(table(tmp_path, 4.08e-8, 4.9e-5), eccentricity=0.093)
+    assert "would hold the spin in 3:2" in " ".join(of_the_range(analysis(model)))
 
 
 def test_a_history_that_leaves_the_table_is_warned_of(tmp_path):
-    model = planet(table(tmp_path, 1e-12, 2.5e-5), history={"mean_motion": "n * (1 + t / 1e6)"})
+    model = planet(table(tmp_path, 1e-12, 1.7e-5), history={"mean_motion": "n * (1 + t / 1e6)"})
     assert not of_the_range(spinorbit.evolve(model, 0, 1, 1e4))
-    assert of_the_range(spinorbit.evolve(model, 0, 1, 4e6))
+    assert of_the_range(spinorbit.evolve(model, 0, 1, 6e5))

@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...caveats import gathered
 from ...doubts import Doubts
 from ...dynamics.equation import TWO_PI, wrapped
 from ...dynamics.interval import Window
@@ -68,7 +69,10 @@ class Responding:
         """For starts between these spins."""
         if not self.is_all_averaged:
             first = self.course.tile_for_the_map(self.course.response.start(high))
-            self.evolution(first).check_validity(low, high)
+            with gathered() as caveats:
+                self.evolution(first).check_validity(low, high)
+            (doubts := Doubts()).note_each(caveats)
+            doubts.give()
 
     def follow(
         self,
@@ -83,11 +87,10 @@ class Responding:
         ``observe`` gets the samples of each leg once that leg is accepted. ``progress`` gets the
         time in years at every checkpoint.
         """
-        given: set[tuple[str, str]] = set()
         while len((starts := take(1))[0]):
             history = _History(self, starts, stop, observe, progress)
             batch = history.averaged() if self.is_all_averaged else history.by_legs()
-            history.doubts.give(given)
+            history.doubts.give()
             yield batch
 
 
@@ -323,6 +326,9 @@ class _History:
     def _note_doubts(self, passage: _Passage) -> None:
         leg, state, is_the_end = passage.leg, self._state, not self._batch.open[0]
         self._course.note_doubts(self.doubts, leg, float(state["clock"]), is_the_end)
+        with gathered() as caveats:
+            passage.tile.tables.family.check_validity()
+        self.doubts.note_each(caveats)
         slow, tables = leg.at(state["clock"]), passage.tile.tables
         if leg.k is not None and self._record["events"]:
             note_lock(self.doubts, self._response, slow, leg.k)
