@@ -19,7 +19,12 @@ from ..dynamics.equation import TWO_PI, equation_of
 from ..evolution.batch import NON_RESONANT
 from ..evolution.responding.course import Course, Leg
 from ..evolution.responding.tiles import Tile
-from ..evolution.responding.validity import note_darwin_instability, note_heavy_spin, note_lock
+from ..evolution.responding.validity import (
+    note_darwin_instability,
+    note_heavy_spin,
+    note_lock,
+    note_other_orbits,
+)
 from ..heat.response import LAG, PRIMARY_SPIN, SPIN, TIME, TURNS, Slow
 from ..resonance import Harmonic, spin_of
 from .ensemble import (
@@ -171,6 +176,7 @@ class _Tree:
         self._record(state, leg, weight)
         if weight > MATTERS and k is not None:
             note_lock(self.doubts, course.response, leg.at(state["clock"]), k)
+            note_other_orbits(self.doubts, course.response, slow, k)
         if weight > MATTERS and (k is not None or state["stopped"] != kernels.core.GOING):
             spin = spin_of(k) if k is not None else float(tables.spins[int(state["met"])])
             note_heavy_spin(self.doubts, course.response, slow, spin)
@@ -202,7 +208,7 @@ class _Tree:
         course, slow = self._course, _slow_of(state)
         if weight > MATTERS:
             note_darwin_instability(self.doubts, slow, k, course.instability(k, slow))
-        leg = course.past_an_unstable_lock(slow, int(state["clock"]), time)
+        leg = course.past_an_unstable_lock(slow, int(state["clock"]), k, time)
         state["clock"], state["well"] = leg.clock + leg.path.orbits, -1
         _keep(state, leg.at(state["clock"]))
         self._record(state, leg, weight)

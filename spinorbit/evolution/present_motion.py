@@ -138,7 +138,7 @@ class PresentMotion:
         """Return the tide's heat and the core's friction of a slow libration or circulation.
 
         The forced libration and the core's mean lag are left out. The result is None if the spin
-        swings too little to matter.
+        is being averaged, and does not swing.
         """
         record, spin = self.batch.records[0], float(self.batch.states["spin"][0])
         if self.batch.in_regime(Regime.CIRCULATION)[0]:
@@ -155,7 +155,7 @@ class PresentMotion:
             self.response.uniform_heat([spin + x * reach, *self.slow[LAG:]]) for x in (-1, 0, 1)
         ]
         if abs(spin) > MAX_SPIN or np.ptp(heats) <= _NEGLIGIBLE * heats[1]:
-            return None
+            return heats[1], 0.0
         return self._at_pericentres()
 
     @property

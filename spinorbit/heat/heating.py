@@ -13,7 +13,7 @@ from ..arrays import Floats
 from ..attitude.stability import warn_of_a_fall
 from ..caveats import records_warnings, silence, swept, warn
 from ..dynamics.equation import equation_of, has_variables, on_a_fixed_orbit
-from ..dynamics.lines import lines_of, points_for
+from ..dynamics.lines import points_for
 from ..dynamics.love_range import check_frequencies
 from ..dynamics.measures import many_spins, spins_of, values_of
 from ..dynamics.system import Dynamics, dynamics_of
@@ -328,8 +328,8 @@ def _in_a_resonance(model: Model, k: Harmonic, libration: float | None) -> Heati
 
 def _check_the_lock(model: Model, response: Response, k: Harmonic, libration: float) -> None:
     """A stated libration is taken on trust, but the rates need a lock that the orbit drives."""
-    e, spin, lines = model.eccentricity, spin_of(k), lines_of(model.eccentricity)
-    force = response.figure * response.mantle * abs(lines.sectoral[lines.harmonics == k].sum())
+    e, spin = model.eccentricity, spin_of(k)
+    force = response.mantle * response.force_of(k, e)
     push = response.body.tide.at(spin, e * e, response.mean_motion)[0]
     user = response.user_near(e * e)
     if abs(push + response.external(spin, e * e, 1.0)) > force and not (user and user.oscillates):

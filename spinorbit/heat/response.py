@@ -12,6 +12,7 @@ from typing import NamedTuple
 from ..caveats import cached_with_warnings, silence
 from ..dynamics.equation import TWO_PI, on_a_fixed_orbit
 from ..dynamics.family import model_at
+from ..dynamics.lines import lines_of
 from ..dynamics.love_range import LoveRange, love_range_of
 from ..dynamics.measures import spins_of
 from ..dynamics.user_torques import UserTorques, user_torques
@@ -22,6 +23,7 @@ from ..model.constants import constants_of
 from ..model.derived import size_of_orbit
 from ..model.model import Model
 from ..model.primary import in_its_keys
+from ..resonance import Harmonic
 from .modes import BANDS, Tide, band_of
 
 SPIN = 0  # the mantle's mean
@@ -112,6 +114,11 @@ class Response:
     def inertia_at(self, slow: Sequence[float]) -> float:
         """The body's, over the orbit's."""
         return self.body.inertia * _orbit_of(slow)[1] ** (4 / 3)
+
+    def force_of(self, k: Harmonic, eccentricity: float) -> float:
+        """Return the size of the mantle's acceleration by the figure in a resonance, over n^2."""
+        lines = lines_of(eccentricity)
+        return self.figure * abs(float(lines.sectoral[lines.harmonics == float(k)].sum()))
 
     def darwin_ratio(self, slow: Sequence[float], spin: float) -> float:
         """Return 3 C spin^2 over the orbit's moment of inertia, with C the mantle's alone.

@@ -259,7 +259,7 @@ def _why_nothing_attracts(model: Model, dynamics: Dynamics, centre: FixedPoint) 
 
 def _exponents(dynamics: Dynamics, point: FixedPoint, logs: Sequence[float]) -> dict[str, Any]:
     years = point.period * dynamics.period
-    of_core = None if point.core_growth is None else math.log1p(point.core_growth) / years
+    of_core = None if point.core_growth is None else point.core_log / years
     return {"lyapunov_exponents": tuple(x / years for x in logs), "core_exponent": of_core}
 
 

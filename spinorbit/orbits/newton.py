@@ -87,6 +87,12 @@ class FixedPoint:
         """The core's multiplier less 1."""
         return self._parts[2] if self.is_a_core else None
 
+    @property
+    def core_log(self) -> float:
+        """The logarithm of the core's multiplier, which a very tight core has only this way."""
+        growth = self._parts[2]
+        return math.log1p(growth) if growth > -0.5 else self.whole_log_det - self.log_det
+
     @cached_property
     def floquet(self) -> Multipliers:
         if len(self.shift) == 2:

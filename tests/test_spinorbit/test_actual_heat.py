@@ -70,6 +70,13 @@ def test_heating_names_a_second_stable_orbit_and_its_heat():
     assert codes(found) == {"another-attractor"}
 
 
+@pytest.mark.filterwarnings("ignore::spinorbit.ValidityWarning")
+def test_the_theory_says_that_it_knows_only_the_centre_of_a_strong_resonance():
+    odds = spinorbit.capture_odds(moon(0.002, 0.1, 1), (0.99, 1.01), years=1)
+    (warning,) = (each for each in odds.warnings if each.code == "another-attractor")
+    assert "eccentricity" in warning.text and "direct survey" in warning.text
+
+
 def test_a_doubled_orbit_is_paid_for_by_the_eccentricity():
     model = model_of(0.05, 1.265e7, 9.37e23, 1e20, 2e5, 1 / 12, lag(0.1, 205))
     run = spinorbit.evolve(model, 0, 1, 113)
@@ -95,7 +102,7 @@ def test_the_spin_at_pericentre_is_not_taken_for_the_mean_spin(evolves):
 
 @pytest.mark.parametrize(
     ("triaxiality", "theta", "spin", "orbits"),
-    [(3e-3, 0.6, 1, 250), (3e-3, 0, 1.13, 60), (0.03, 0.5, 1, 100), (0.03, 0, 1.5, 60)],
+    [(3e-3, 0.6, 1, 250), (3e-3, 0, 1.13, 60), (0.03, 0.5, 1, 100), (0.03, 0, 1.7, 60)],
 )
 def test_a_libration_or_a_circulation_adds_its_heat(triaxiality, theta, spin, orbits):
     run = spinorbit.evolve(moon(0.01, triaxiality, 25), theta, spin, years_of(orbits))
@@ -124,16 +131,16 @@ def test_a_free_libration_pays_for_its_own_heat(triaxiality, method):
 
 
 def test_a_bulge_with_no_figure_forces_a_libration_that_heats():
-    tide = {"law": "maxwell", "maxwell_time": "2e4 s", "memory": True}
-    model = model_of(0.02, 4e7, 2.963e25, 1e20, 2e5, 0, tide, rigidity="1e6 Pa")
-    ratio = 1e6 * 38 * np.pi * 2e5**4 / (3 * G * 1e20**2)
-    relaxation = 1.5 * ratio / (1 + ratio), 2e4 * (1 + ratio)
+    tide = {"law": "maxwell", "maxwell_time": "3e4 s", "memory": True}
+    model = model_of(0.02, 4e7, 2.963e25, 1e20, 2e5, 0, tide, rigidity="1e7 Pa")
+    ratio = 1e7 * 38 * np.pi * 2e5**4 / (3 * G * 1e20**2)
+    relaxation = 1.5 * ratio / (1 + ratio), 3e4 * (1 + ratio)
     pair = Pair(Body(1e20, 2e5, 0.4, relaxations=[relaxation]), Body(2.963e25))
     run = spinorbit.evolve(model, 0, 1, years_of(100))
     reference = solve(pair, Start(4e7, 0.02, 0, 1, 0.0), years_of(120) * YEAR)
     expected = reference.heating(run.years * YEAR, years_of(30) * YEAR)
     assert run.final_heating == pytest.approx(expected, rel=0.02, abs=0)
-    assert expected > 1.08 * spinorbit.heating(model, spin=run.spin[-20:].mean()).heating
+    assert expected > 1.08 * spinorbit.heating(model, spin=1).heating
     assert not run.warnings
 
 
@@ -178,8 +185,12 @@ def test_a_lock_that_reaches_the_darwin_limit_on_its_way_is_left_there():
     axis = np.interp(release, run.time, run.semi_major_axis)
     assert 3 * 0.4 * 21 * (1.1e6 / axis) ** 2 == pytest.approx(0.95, abs=0.02)
     assert "darwin-instability" in codes(run) and run.stopped
-    odds = spinorbit.capture_odds(model, (0.999, 1.001), years=1e6)
-    assert "darwin-instability" in codes(odds) and odds.final_semi_major_axis < 1.3e6
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_odds_past_the_darwin_limit_are_warned_of():
+    odds = spinorbit.capture_odds(heavy(5e6, 6000), (0.999, 1.001), years=100)
+    assert "darwin-instability" in codes(odds) and "1:1" not in odds.probabilities
 
 
 def _on_its_orbit(model):

@@ -169,7 +169,9 @@ def test_a_history_is_not_followed_in_silence():
 @pytest.mark.filterwarnings("ignore:.*Roche", "ignore:.*too weak")
 def test_a_spin_with_most_of_the_angular_momentum_gets_no_rates():
     with pytest.warns(ValidityWarning, match="no rates"):
-        found = spinorbit.heating(case("pair", semi_major_axis="1800 km"), libration=0)
+        found = spinorbit.heating(
+            case("pair", semi_major_axis="1300 km", eccentricity=0.01), libration=0
+        )
     assert np.isnan(found.da_dt) and found.heating > 0
 
 

@@ -75,7 +75,7 @@ def test_a_primary_that_slows_out_of_its_table_is_warned_of(tmp_path):
 def test_a_table_that_stops_above_what_would_hold_the_spin_is_warned_of(tmp_path, changes):
     expected = spinorbit.evolve(planet(LAW, **changes), 0, 5.25, 1e9)
     assert expected.final_spin == pytest.approx(1.5, abs=2e-3)
-    short = spinorbit.evolve(planet(table(tmp_path, 4.08e-8, 4.9e-5), **changes), 0, 5.25, 1e9)
+    short = spinorbit.evolve(planet(table(tmp_path, 1e-7, 4.9e-5), **changes), 0, 5.25, 1e9)
     assert "would hold the spin in 3:2" in " ".join(of_the_range(short)) and short.final_spin < 1.1
     whole = spinorbit.evolve(planet(table(tmp_path, 1e-12, 1e-4), **changes), 0, 5.25, 1e9)
     assert whole.final_spin == pytest.approx(expected.final_spin, abs=1e-5)
@@ -91,11 +91,12 @@ def test_a_table_that_stops_above_what_would_hold_the_spin_is_warned_of(tmp_path
     ],
 )
 def test_every_analysis_that_follows_a_spin_down_checks_the_way(tmp_path, analysis):
-    model = planet(table(tmp_path, 4.08e-8, 4.9e-5), eccentricity=0.093)
+    model = planet(table(tmp_path, 1e-7, 4.9e-5), eccentricity=0.093)
     assert "would hold the spin in 3:2" in " ".join(of_the_range(analysis(model)))
 
 
+@pytest.mark.slow
 def test_a_history_that_leaves_the_table_is_warned_of(tmp_path):
-    model = planet(table(tmp_path, 1e-12, 1.7e-5), history={"mean_motion": "n * (1 + t / 1e6)"})
+    model = planet(table(tmp_path, 1e-12, 2.5e-5), history={"mean_motion": "n * (1 + t / 1e6)"})
     assert not of_the_range(spinorbit.evolve(model, 0, 1, 1e4))
-    assert of_the_range(spinorbit.evolve(model, 0, 1, 6e5))
+    assert of_the_range(spinorbit.evolve(model, 0, 1, 4e6))

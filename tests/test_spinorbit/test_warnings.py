@@ -212,7 +212,7 @@ def test_a_history_is_called_chaotic_only_if_a_nearby_start_ends_elsewhere():
     model, centre = case("hyperion"), spinorbit.periodic_orbits(case("hyperion"), "9:4")[0]
     for theta, spin, expected in [
         (centre.theta, centre.spin + 0.004, []),
-        (0.3, 1.5, ["chaotic-history"]),
+        (0.3, 1.5, ["chaotic-history", "chaotic-heat"]),
     ]:
         assert codes(spinorbit.evolve, model, theta, spin, 100) == expected
         ends = spinorbit.poincare_map(model, [theta, theta + 1e-12], spin, 1000)[1]

@@ -63,6 +63,9 @@ _CLOSING = 30  # Newton steps that bring a spin to its lock. A few do, unless th
 # Of the limit of a stable lock. A lock is left a little before that limit, where a leg ends, and
 # the figure is taken up again well below it, so that the two cannot alternate.
 _LEAVING, _RETURNING = 0.99, 0.9
+# Of the Darwin ratio less 1. Nearer the limit the pendulum's separatrix would grow without bound,
+# and the real one does not.
+_NEAR_THE_LIMIT = 0.2
 
 
 @dataclass(frozen=True)
@@ -174,8 +177,10 @@ class Course:
         """Return the whole run of a spin that no resonance acts on."""
         return self._without_the_figure(start, 0, self._limits(self.years))
 
-    def past_an_unstable_lock(self, start: Slow, clock: int, until: float | None = None) -> Leg:
-        """Return the leg of a spin that no resonance can hold, up to where one could again.
+    def past_an_unstable_lock(
+        self, start: Slow, clock: int, k: Harmonic, until: float | None = None
+    ) -> Leg:
+        """Return the leg of a spin that leaves the lock ``k``, up to where a lock could hold again.
 
         It ends at the time ``until`` at the latest, which by default is the run's end.
         """
@@ -184,7 +189,24 @@ class Course:
             return self.instability(round(2 * slow[SPIN]), slow) - _RETURNING * MOST_INERTIA
 
         limits = [*self._limits(until or self.years), Limit("", margin, soon_before)]
-        return self._without_the_figure(start, clock, limits)
+        return self._without_the_figure(start if clock else self._set_off(start, k), clock, limits)
+
+    def _set_off(self, start: Slow, k: Harmonic) -> Slow:
+        """Return the mean state of a spin that starts its run in a lock past the Darwin limit.
+
+        There the well and the crest of the resonance change places, and the tide pumps a libration
+        up. So the spin is at once on the separatrix, and leaves with the mean speed along that, in
+        the direction that the tide drives it.
+        """
+        response = self.response
+        if (excess := response.darwin_ratio(start, spin_of(k)) - 1) <= 0:
+            return start
+        force = response.force_of(k, response.elements(start)[0])
+        speed = 2 / math.pi * math.sqrt(2 * force / max(excess, _NEAR_THE_LIMIT))
+        speed = max(speed - abs(start[SPIN] - spin_of(k)) / excess, 0)
+        # The orbit speeds up by more than the spin does, so a push lowers the spin over n.
+        spin = start[SPIN] + speed * (-1 if response.rates(start)[SPIN] > 0 else 1)
+        return response.exchanged(start, spin, start[SPIN] + start[LAG], float(k))
 
     def _without_the_figure(self, start: Slow, clock: int, limits: list[Limit]) -> Leg:
         most, step = MOST_ORBITS - clock, max(self.orbits / _STEPS, 1)

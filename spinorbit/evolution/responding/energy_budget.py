@@ -21,7 +21,7 @@ import numpy as np
 
 from ...dynamics.equation import TWO_PI
 from ...heat.motion import Motion
-from ...heat.response import Lock, Response
+from ...heat.response import LAG, SPIN, Lock, Response
 from .path import Path
 
 # Free heat is sustained if the energy lost is less than this share of it. Heat and energy balance
@@ -145,7 +145,9 @@ class EnergyBudget:
     def __init__(self, response: Response) -> None:
         self._lost_share = _LOST_SHARE_WITH_MEMORY if response.model._memory else _LOST_SHARE
         self._well_depth = response.mantle * response.figure
-        self._is_calm = self.is_sustained = False
+        self._response, self._is_calm, self._is_sustained = response, False, False
+        # All the heat so far, the parts of it that are in doubt, and its largest scatter in chaos.
+        self.heat = self.chaotic_heat = self.unpaid_heat = self.scatter = 0.0
         self._begin()
 
     def _begin(self) -> None:
@@ -154,37 +156,53 @@ class EnergyBudget:
     def load(self, motion: Motion) -> Load:
         """Return what a leg that starts from this motion assumes."""
         loss = motion.free_heat + motion.free_friction - motion.free_work
-        return Load(motion, self.is_sustained * loss)
+        return Load(motion, self._is_sustained * loss)
 
-    def settle(self, leg: MeasuredLeg, free_loss: float, exchanged: float) -> float:
-        """Return the energy that the orbit still owes for a leg's ``free_loss``.
+    def charge(self, leg: MeasuredLeg, core: float, harmonic: float) -> float:
+        """Return the energy that the orbit owes for a leg, beyond what the prediction took.
 
-        ``exchanged`` is the energy that the mean spins lose, beyond what the orbit gets of it, when
-        they are corrected at the leg's end.
+        ``core`` is the core's spin at the end. The mean spins are then corrected by the figure's
+        term of this ``harmonic``, which gives the orbit a part of the energy that they lose.
         """
-        start, end = leg.load.start, leg.end
+        response, start, end = self._response, leg.load.start, leg.end
+        owed, free_loss, heat = leg.energies()
+        # Where the tide is too strong to tell chaos from decay, a lasting transient shows chaos.
+        is_restless = self._is_sustained and not leg.is_calm
+        self.heat += heat
+        self.chaotic_heat += heat * max((bool(start.scatter) + bool(end.scatter)) / 2, is_restless)
+        self.scatter = max(self.scatter, start.scatter, end.scatter)
         if math.isnan(start.energy + end.energy):
-            self.is_sustained = False
+            self._is_sustained = False
             self._begin()
-            return 0.0
+            return owed
+        slow = leg.path.at(leg.orbits)
+        user = response.user_near(response.elements(slow)[0] ** 2)
+        if user and user.oscillates:  # The measured energy lacks that torque's potential.
+            self.unpaid_heat += free_loss
+            return owed
+        lost = start.energy - end.energy + harmonic / 2 * response.gain(slow, end.spin, core)
+        lost += self._kinetic(slow[SPIN], slow[SPIN] + slow[LAG]) - self._kinetic(end.spin, core)
+        return owed + self._settle(leg, free_loss, lost)
+
+    def _kinetic(self, spin: float, core: float) -> float:
+        """Return the kinetic energy of the mantle and the core at these spins."""
+        return (self._response.mantle * spin**2 + (1 - self._response.mantle) * core**2) / 2
+
+    def _settle(self, leg: MeasuredLeg, free_loss: float, lost: float) -> float:
+        """Return what the orbit owes for a ``free_loss``, while the motion has ``lost`` energy."""
+        start, end = leg.load.start, leg.end
         if leg.is_calm != self._is_calm:
             self._is_calm = leg.is_calm
             self._begin()
         self._free += free_loss
         self._prepaid += TWO_PI * leg.orbits * leg.load.sustained
-        self._lost += start.energy - end.energy + exchanged
+        self._lost += lost
         self._error = self._error or start.energy_error
         error = self._error + end.energy_error + (0 if leg.is_calm else self._well_depth)
         margin = self._lost_share * self._free - self._lost
         if abs(margin) <= error:
             return 0.0
-        self.is_sustained = margin > 0 and self._free > 0
-        owed = self.is_sustained * (self._free - self._lost) - self._prepaid
+        self._is_sustained = margin > 0 and self._free > 0
+        owed = self._is_sustained * (self._free - self._lost) - self._prepaid
         self._begin()
         return owed
-
-
-def spin_energy(response: Response, slow: Sequence[float]) -> float:
-    """Return the kinetic energy of the mantle's and the core's mean spins."""
-    mantle, (spin, lag) = response.mantle, slow[:2]
-    return (mantle * spin**2 + (1 - mantle) * (spin + lag) ** 2) / 2

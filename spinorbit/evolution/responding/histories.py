@@ -21,16 +21,15 @@ from ...caveats import gathered
 from ...doubts import Doubts
 from ...dynamics.equation import TWO_PI, wrapped
 from ...dynamics.interval import Window
-from ...dynamics.lines import lines_of
 from ...dynamics.routes import Method, Tally
 from ...heat.motion import Motion
-from ...heat.response import LAG, LOG_N, SPIN, TIME, TURNS, Slow
+from ...heat.response import LOG_N, SPIN, TIME, TURNS, Slow
 from ...resonance import Harmonic, spin_of
 from ..batch import NON_RESONANT, Batch, Regime
 from ..loop import Evolution, Starts
 from ..present_motion import PresentMotion
 from .course import Course, Leg
-from .energy_budget import EnergyBudget, MeasuredLeg, spin_energy
+from .energy_budget import EnergyBudget, MeasuredLeg
 from .samples import Observer, Sample, Sampler
 from .tiles import Tile
 from .validity import (
@@ -51,7 +50,6 @@ _REDO = 2.5  # Times the change that a leg aims at, from which it is run again a
 _GROWTH = 8  # The most from one measured leg's length to the next.
 _IN_CHAOS = 1 / 8  # Of the time so far, in a chaotic leg. So the end of the chaos is soon seen.
 _FREE_HEAT = 0.03  # Of the final heat. A free libration that makes less cannot spoil it.
-_NEAR_THE_LIMIT = 0.2  # Of 1 less the Darwin ratio. Nearer the limit a separatrix is no wider.
 _KEPT = 64  # loops, each of one tile
 
 
@@ -131,18 +129,18 @@ class _History:
         self._state, self._record = self._batch.states[0], self._batch.records[0]
         self._tally, self.doubts = Tally(), Doubts()
         self._evolution = responding.evolution
-        self._sampler, self._budget = Sampler(self._response, observe), EnergyBudget(self._response)
-        # The heat of the measured legs, over C n^2, and the parts of it that are in doubt.
-        self._heat = self._chaotic_heat = self._unpaid_heat = self._scatter = 0.0
+        self._start = self._response.start(float(self._state["spin"]))
+        self._sampler = Sampler(self._response, self._start, observe)
+        self._budget = EnergyBudget(self._response)
 
     def averaged(self) -> Batch:
         """Run a history on which no resonance acts, in one leg."""
-        leg = self._course.whole(self._response.start(float(self._state["spin"])))
+        leg = self._course.whole(self._start)
         return self._ended(leg, self._on_the_averaged_equations(leg))
 
     def by_legs(self) -> Batch:
         """Run a history that may meet resonances."""
-        slow = self._response.start(float(self._state["spin"]))
+        slow = self._start
         longest, last, motion = self._first_length(slow), None, None
         while True:
             tile = self._tile_for(slow, last and last.tile)
@@ -161,7 +159,7 @@ class _History:
                 slow, last, motion = self._return_to_the_map(leg, sample), None, None
                 continue
             last = self._passage(slow, motion, tile, last is None or last.tile is not tile, longest)
-            owed = self._settle(last.measured) if last.measured else 0.0
+            owed = self._owed(last.measured) if last.measured else 0.0
             motion = last.motion
             sample = self._sampler.accept(last.leg, last.measured, owed)
             self._note_doubts(last)
@@ -280,24 +278,11 @@ class _History:
 
     # Between two legs
 
-    def _settle(self, measured: MeasuredLeg) -> float:
+    def _owed(self, measured: MeasuredLeg) -> float:
         """Return the energy, over C n^2, that the orbit owes for the heat of a measured leg."""
-        response, (start, _), end = self._response, measured.load, measured.end
-        owed, free_loss, heat = measured.energies()
-        self._heat += heat
-        # Where the tide is too strong to tell chaos from decay, a lasting transient shows chaos.
-        is_restless = self._budget.is_sustained and not measured.is_calm
-        self._chaotic_heat += heat * max((bool(start.scatter) + bool(end.scatter)) / 2, is_restless)
-        self._scatter = max(self._scatter, start.scatter, end.scatter)
-        slow, core = measured.path.at(measured.orbits), float(self._state["core"])
-        user = response.user_near(response.elements(slow)[0] ** 2)
-        if user and user.oscillates:  # The measured energy lacks that torque's potential.
-            self._unpaid_heat += free_loss * (not math.isnan(start.energy + end.energy))
-            return owed
+        slow, end = measured.path.at(measured.orbits), measured.end
         harmonic = self._course.source(slow, (slow[SPIN] + end.spin) / 2, end.harmonic)[0]
-        exchanged = spin_energy(response, slow) - spin_energy(response, [end.spin, core - end.spin])
-        exchanged += harmonic / 2 * response.gain(slow, end.spin, core)
-        return owed + self._budget.settle(measured, free_loss, exchanged)
+        return self._budget.charge(measured, float(self._state["core"]), harmonic)
 
     def _slow_state_after(self, passage: _Passage, owed: float) -> Slow:
         """Return the slow state at the end of a leg, once the orbit has paid what it ``owed``."""
@@ -344,41 +329,30 @@ class _History:
         )
         spins = tables.spins[met & (np.abs(tables.spins - first) > tables.reaches)].tolist()
         spins = spins if leg.k is None else [] if state["locked"] else [spin_of(leg.k)]
-        if is_the_end and self._sampler.free_share > _FREE_HEAT and met.any():
+        if (
+            is_the_end
+            and self._sampler.free_share > _FREE_HEAT
+            and (met.any() or self._course.memory)
+        ):
             spins.append(after)
         for spin in spins:
             note_heavy_spin(self.doubts, self._response, slow, spin)
-        if is_the_end and self._heat > 0:
+        if is_the_end and (budget := self._budget).heat > 0:
             is_chaotic = bool(passage.motion and passage.motion.scatter)
-            note_chaos(self.doubts, self._chaotic_heat / self._heat, self._scatter, is_chaotic)
-            note_unpaid_heat(self.doubts, self._unpaid_heat / self._heat)
+            note_chaos(self.doubts, budget.chaotic_heat / budget.heat, budget.scatter, is_chaotic)
+            note_unpaid_heat(self.doubts, budget.unpaid_heat / budget.heat)
 
     # Without the figure
 
     def _leave_an_unstable_lock(self, slow: Slow, k: Harmonic, last: _Passage | None) -> Leg:
-        """Return the leg of a spin that leaves the lock ``k``, which the orbit cannot keep.
-
-        Past the Darwin limit the well and the crest of the resonance change places, and the tide
-        pumps a libration up. So a run that starts there is at once on the separatrix, and leaves
-        with the mean speed along that, in the direction that the tide drives it.
-        """
-        course, response, batch = self._course, self._response, self._batch
+        """Release the spin from the lock ``k``, which the orbit cannot keep, and return its leg."""
+        course, batch = self._course, self._batch
         note_darwin_instability(self.doubts, slow, k, course.instability(k, slow))
         if last:
             self._evolution(last.tile).return_to_the_map(batch, last.window)
         if batch.locked[0]:
             batch.release(0, slow[TIME])
-        excess = response.darwin_ratio(slow, spin_of(k)) - 1
-        if not slow[TIME] and excess > 0:
-            lines = lines_of(response.elements(slow)[0])
-            force = response.figure * abs(float(lines.sectoral[lines.harmonics == k].sum()))
-            speed = 2 / math.pi * math.sqrt(2 * force / max(excess, _NEAR_THE_LIMIT))
-            speed = max(speed - abs(slow[SPIN] - spin_of(k)) / excess, 0)
-            # The orbit speeds up by more than the spin does, so a push lowers the spin over n.
-            spin = slow[SPIN] + speed * (-1 if response.rates(slow)[SPIN] > 0 else 1)
-            self._sampler.observe(self._sampler.of_a_mean_state(slow, float(self._state["theta"])))
-            slow = response.exchanged(slow, spin, slow[SPIN] + slow[LAG], float(k))
-        return course.past_an_unstable_lock(slow, int(self._state["clock"]))
+        return course.past_an_unstable_lock(slow, int(self._state["clock"]), k)
 
     def _on_the_averaged_equations(self, leg: Leg) -> Sample:
         """Take the history along a leg on which the figure is left out. Return its last sample."""
@@ -387,8 +361,7 @@ class _History:
         angles = wrapped([theta + TWO_PI * (slow[TURNS] % 1) for slow in states]).tolist()
         if self._sampler.is_observed:
             for slow, angle in zip(states, angles, strict=True):
-                if slow[TIME] or not self._sampler.has_begun:
-                    self._sampler.observe(self._sampler.of_a_mean_state(slow, angle))
+                self._sampler.observe(self._sampler.of_a_mean_state(slow, angle))
         if self._progress:
             self._progress(states[-1][TIME])
         self._course.note_doubts(self.doubts, leg, end, leg.is_last)

@@ -45,17 +45,19 @@ class _Checkpoint(NamedTuple):
 
 
 class Sampler:
-    """Makes the samples of one history, and gives them to ``observe`` if there is an observer."""
+    """The maker of one history's samples, which go to ``observe`` if there is an observer.
 
-    def __init__(self, response: Response, observe: Observer | None) -> None:
-        self._response, self._observe = response, observe
+    ``start`` is the slow state with the elements and the spin as the user stated them.
+    """
+
+    def __init__(self, response: Response, start: Slow, observe: Observer | None) -> None:
+        self._response, self._start, self._observe = response, start, observe
         self._waiting: list[_Checkpoint] = []
         self._last_trial: _Checkpoint | None = None
-        self.is_observed, self.has_begun = observe is not None, False
+        self.is_observed = observe is not None
         self.free_share = 0.0  # Of the last sample's heat, that a free libration makes.
 
     def observe(self, sample: Sample) -> None:
-        self.has_begun = True
         if self._observe:
             self._observe(sample)
 
@@ -108,14 +110,15 @@ class Sampler:
             # A sample's orbit has the angular momentum that its spin lacks at that moment.
             pays = float(not response.model._torques)
             now = response.exchanged(mean, each.spin, each.core, 2, pays, owed * share)
-            self.observe(sample := self._sample(mean, now, each.theta, lock))
+            sample = self._sample(mean, now if each.clock else self._start, each.theta, lock)
+            self.observe(sample)
         heat = response.uniform_heat(mean) + lock.heat
         self.free_share = math.fabs(lock.heat - forced.heat) / heat if heat > 0 else 0.0
         return sample
 
     def of_a_mean_state(self, slow: Slow, theta: float) -> Sample:
         """Return the sample of a spin that rotates uniformly."""
-        return self._sample(slow, slow, theta, FREE)
+        return self._sample(slow, slow if slow[TIME] else self._start, theta, FREE)
 
     def _sample(self, mean: Slow, now: Slow, theta: float, lock: Lock) -> Sample:
         e, n, axis = self._response.elements(now)

@@ -11,16 +11,16 @@ import numpy as np
 from ...caveats import Caveat
 from ...doubts import Doubts
 from ...dynamics.equation import TWO_PI
-from ...dynamics.lines import lines_of
 from ...heat.response import E_SQUARED, LOG_N, PRIMARY_SPIN, SPIN, TIME, Response, Slow
 from ...resonance import Harmonic, label
 
 _FASTEST = 1e-3  # The change of e^2 or log n in an orbit, as for a prescribed history.
 # Of 3 C spin^2 over the orbit's moment of inertia. A libration's frequency is then off by 5%.
-HEAVY_SPIN = 0.1
+_HEAVY_SPIN = 0.1
 _TURNING = 0.3  # The pericentre's turning of the resonant angle, over the libration's frequency.
 # Of the eccentricity's energy. Against the two-body problem, e errs by under 1% at a share of 0.1.
 _WIDE_LIBRATION = 0.25
+_DOUBLING = 0.45  # In units of n. The period doubles near 1/2, and sooner as e grows.
 _MATTERS = 0.03  # Of the heat. A part that is in doubt is not worth a warning below this.
 _MOST_STATES = 16  # Of a leg, at which the pace of the orbit is checked.
 
@@ -56,8 +56,7 @@ def note_path(
 def note_lock(doubts: Doubts, response: Response, slow: Slow, k: Harmonic) -> None:
     """Note a doubt if this lock turns the pericentre, as every lock but 1:1 does when e nears 0."""
     inertia, e = response.mantle * response.inertia_at(slow), response.elements(slow)[0]
-    lines = lines_of(e)
-    force = response.figure * abs(lines.sectoral[lines.harmonics == float(k)].sum())
+    force = response.force_of(k, e)
     # The figure's term a_k goes as e^|k - 2|, and turns the pericentre at C n a_k' / (2 m a^2 e).
     if e and inertia * (k - 2) ** 2 * force / (2 * e * e) > _TURNING * math.sqrt(2 * force):
         text = (
@@ -66,6 +65,19 @@ def note_lock(doubts: Doubts, response: Response, slow: Slow, k: Harmonic) -> No
             f"about that much, and the heat in the next lock goes as its square. {_DIRECTLY}"
         )
         doubts.note(-slow[TIME], Caveat("turning-pericentre", text))
+
+
+def note_other_orbits(doubts: Doubts, response: Response, slow: Slow, k: Harmonic) -> None:
+    """Note a doubt for the theory of capture, if this lock may have more orbits than one."""
+    frequency = math.sqrt(2 * response.force_of(k, response.elements(slow)[0]))
+    if frequency > _DOUBLING:
+        text = (
+            f"the libration in {label(k)} has the frequency {frequency:.2g} n, so a spin may "
+            "settle on a doubled or a second stable orbit. The theory takes the heat of the "
+            "resonance's centre, which may be ten times too low, and so may the changes of the "
+            "mean semi-major axis and eccentricity. A direct survey follows each orbit"
+        )
+        doubts.note(frequency, Caveat("another-attractor", text))
 
 
 def note_wide_libration(doubts: Doubts, response: Response, slow: Slow, loss: float) -> None:
@@ -88,7 +100,8 @@ def note_heavy_spin(doubts: Doubts, response: Response, slow: Slow, spin: float)
     """Note a doubt if the resonance at this ``spin``, which the run meets, would move the orbit."""
     if "darwin-instability" in doubts:
         return
-    if response.figure and (ratio := response.darwin_ratio(slow, spin)) > HEAVY_SPIN:
+    librates = response.figure or response.model._memory
+    if librates and (ratio := response.darwin_ratio(slow, spin)) > _HEAVY_SPIN:
         text = (
             f"at spin {spin:.4g} the body holds so much of the angular momentum that a libration "
             f"moves the orbit: 3 C spin^2 is {ratio:.2g} of the orbit's moment of inertia. That is "
