@@ -122,7 +122,7 @@ class Reference:
             trend = np.polynomial.Polynomial.fit(times, values[last], 2)(times)
             swings = np.ptp(values[: SAMPLES + 1]), np.ptp(values[last] - trend) / 2
             bands[name] = band(values[0], means, sum(swings) + ROUNDING * values[0])
-            blurs[name] = swings[0] / values[0] + swings[1] / bands[name].mean
+            blurs[name] = swings[0] / max(values[0], 1e-12) + swings[1] / bands[name].mean
 
         # Near 1:1 the heat goes as e², and so is no sharper than e is.
         heats = [motion.heating(centre, window) for centre in centres]

@@ -124,7 +124,7 @@ def motion_of(
     """Return the means of a sampled motion, on the orbit of the slow state ``slow``.
 
     ``lock`` is the resonance that the spin is known to be in. Without it, a phase that stays in
-    one well of the figure counts as locked.
+    one well, of the figure or of the tide's own bulge, counts as locked.
     """
     orbits = len(samples.theta)
     harmonic = _harmonic_within_a_well(samples.theta[:, 0]) if lock is None else lock
@@ -138,19 +138,18 @@ def motion_of(
     scatter = _scatter(response, slow, early, late, TWO_PI * (orbits // 3))
     if scatter:
         means = _Window(*np.mean([early, late], axis=0).tolist())
-    if lock is None and not response.figure:
-        harmonic = None  # Only the tide's own bulge holds this phase, and that bulge drifts.
     spin = means.spin if harmonic is None else spin_of(harmonic)
     slow = [spin, *slow[SPIN + 1 :]]
     uniform = response.uniform_heat(slow)
-    forced = Lock(float(scatter > 0), 1.0, 0.0, *means[1:4])  # Chaos keeps its mean spin.
+    forced = Lock(0.0, 1.0, 0.0, *means[1:4])
     if harmonic is not None:
-        heat, grip = uniform + means.forced_heat, float(response.figure > 0)
+        heat, grip = uniform + means.forced_heat, float(response.can_librate)
         forced = lock_of(
             response, slow, Means(heat, forced.friction, means.external, forced.work), grip
         )
-    # The window lets about a thousandth of an oscillating energy through.
-    error = 3e-3 * means.swing + 2 * abs(early.energy - late.energy) * (scatter > 0)
+    # The window lets about a thousandth of an oscillating energy through. The extrapolation errs by
+    # a part of the windows' difference, and chaos by more than the whole of that.
+    error = 3e-3 * means.swing + (2 if scatter else 0.5) * abs(early.energy - late.energy)
     free = means.free_heat, means.free_friction, means.free_work
     return Motion(spin, harmonic, uniform, forced, *free, means.energy, error, scatter)
 

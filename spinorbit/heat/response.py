@@ -115,6 +115,16 @@ class Response:
         """The body's, over the orbit's."""
         return self.body.inertia * _orbit_of(slow)[1] ** (4 / 3)
 
+    @property
+    def can_librate(self) -> bool:
+        """Whether the primary can hold the spin: by the figure, or by the bulge of a memory."""
+        return bool(self.figure or self.model._memory)
+
+    def depends_on_user_angles(self, slow: Sequence[float]) -> bool:
+        """Return whether a torque of the user's depends on an angle, and so may swing the spin."""
+        user = self.user_near(_orbit_of(slow)[0])
+        return bool(user and user.oscillates)
+
     def force_of(self, k: Harmonic, eccentricity: float) -> float:
         """Return the size of the mantle's acceleration by the figure in a resonance, over n^2."""
         lines = lines_of(eccentricity)

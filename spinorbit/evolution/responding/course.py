@@ -150,10 +150,10 @@ class Course:
         falls to half that at the leg's ``start``, as it can only within an orbit of the release.
         """
         fades = k not in (None, 2) and self.response.figure
-        hold = min(4 * max(slow[E_SQUARED], 0) / (start[E_SQUARED] + _NO_E**2), 1) if fades else 1
+        left = min(4 * max(slow[E_SQUARED], 0) / (start[E_SQUARED] + _NO_E**2), 1)
+        hold = left if fades else 1
         if load:
-            share_of_e = math.sqrt(max(slow[E_SQUARED], 0) / max(start[E_SQUARED], 1e-200))
-            measured = load.lock(self.response.uniform_heat(slow), share_of_e)
+            measured = load.lock(self.response.uniform_heat(slow), left)
             return measured._replace(hold=hold * measured.hold)
         return FREE if k is None else self._locks.at(k, slow, hold)
 
@@ -165,7 +165,7 @@ class Course:
         """
         response = self.response
         share = 1 / response.mantle if response.couplings[1] * self.years > 1 else 1
-        return bool(response.figure) * share * response.darwin_ratio(slow, spin_of(k))
+        return response.can_librate * share * response.darwin_ratio(slow, spin_of(k))
 
     def can_hold(self, k: Harmonic, slow: Slow) -> bool:
         """Return whether the orbit can keep the spin in this resonance."""
@@ -326,7 +326,7 @@ class Course:
         response = self.response
         user = response.user_near(max(slow[E_SQUARED], 0))
         if not response.figure:
-            return 2.0, float(user is None)
+            return 2.0, float(not response.depends_on_user_angles(slow))
         spin = spin if k is None else spin_of(k)
 
         def strengths(sizes: np.ndarray, beats: np.ndarray) -> np.ndarray:

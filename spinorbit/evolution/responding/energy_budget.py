@@ -41,16 +41,16 @@ class Load(NamedTuple):
     start: Motion
     sustained: float = 0.0
 
-    def lock(self, uniform_heat: float, share_of_e: float) -> Lock:
+    def lock(self, uniform_heat: float, fading: float) -> Lock:
         """Return what the motion adds to the rates, where uniform rotation has this heat.
 
-        ``share_of_e`` is the eccentricity over that at the start. A circular orbit sustains
-        nothing.
+        ``fading`` falls from 1 to 0 as the orbit becomes circular, and so can sustain nothing.
+        Chaos that is sustained keeps its mean spin, as a lock does.
         """
         forced = self.forced(uniform_heat)
-        if not share_of_e:
-            return Lock(*forced[:3])
-        return forced._replace(heat=forced.heat + self.sustained * min(2 * share_of_e, 1))
+        hold = forced.hold or float(bool(self.sustained and self.start.scatter))
+        loss = forced.heat + forced.friction - forced.work + self.sustained
+        return Lock(hold, forced.grip, forced.static, fading * loss)
 
     def forced(self, uniform_heat: float) -> Lock:
         """Return the forced part, whose powers keep in proportion to uniform rotation's heat."""
@@ -147,8 +147,19 @@ class EnergyBudget:
         self._well_depth = response.mantle * response.figure
         self._response, self._is_calm, self._is_sustained = response, False, False
         # All the heat so far, the parts of it that are in doubt, and its largest scatter in chaos.
-        self.heat = self.chaotic_heat = self.unpaid_heat = self.scatter = 0.0
+        self.heat = self.unpaid_heat = self._chaotic_heat = self._irregular_heat = 0.0
+        self.scatter = 0.0
         self._begin()
+
+    @property
+    def chaotic_share(self) -> float:
+        """The share of the heat that chaos has made.
+
+        Every capture crosses a thin chaotic layer, whose heat the spin pays for. That is left out,
+        unless the run has been in chaos for most of its heat.
+        """
+        irregular = self._irregular_heat / self.heat
+        return max(self._chaotic_heat / self.heat, irregular * (irregular > 0.5))
 
     def _begin(self) -> None:
         self._free = self._prepaid = self._lost = self._error = 0.0
@@ -166,18 +177,18 @@ class EnergyBudget:
         """
         response, start, end = self._response, leg.load.start, leg.end
         owed, free_loss, heat = leg.energies()
-        # Where the tide is too strong to tell chaos from decay, a lasting transient shows chaos.
-        is_restless = self._is_sustained and not leg.is_calm
+        irregular = (bool(start.scatter) + bool(end.scatter)) / 2
         self.heat += heat
-        self.chaotic_heat += heat * max((bool(start.scatter) + bool(end.scatter)) / 2, is_restless)
+        self._irregular_heat += heat * irregular
+        # Where the tide is too strong to tell chaos from decay, a lasting transient shows chaos.
+        self._chaotic_heat += heat * (self._is_sustained and not leg.is_calm)
         self.scatter = max(self.scatter, start.scatter, end.scatter)
         if math.isnan(start.energy + end.energy):
             self._is_sustained = False
             self._begin()
             return owed
         slow = leg.path.at(leg.orbits)
-        user = response.user_near(response.elements(slow)[0] ** 2)
-        if user and user.oscillates:  # The measured energy lacks that torque's potential.
+        if response.depends_on_user_angles(slow):  # The measured energy lacks that potential.
             self.unpaid_heat += free_loss
             return owed
         lost = start.energy - end.energy + harmonic / 2 * response.gain(slow, end.spin, core)

@@ -27,7 +27,7 @@ from ...heat.response import LOG_N, SPIN, TIME, TURNS, Slow
 from ...resonance import Harmonic, spin_of
 from ..batch import NON_RESONANT, Batch, Regime
 from ..loop import Evolution, Starts
-from ..present_motion import PresentMotion
+from ..present_motion import PresentMotion, fastest_libration
 from .course import Course, Leg
 from .energy_budget import EnergyBudget, MeasuredLeg
 from .samples import Observer, Sample, Sampler
@@ -318,10 +318,9 @@ class _History:
         if leg.k is not None and self._record["events"]:
             note_lock(self.doubts, self._response, slow, leg.k)
         if leg.load:
-            extra = leg.lock(leg.path.states[0])
-            note_wide_libration(
-                self.doubts, self._response, leg.path.states[0], extra.heat + extra.friction
-            )
+            start = leg.path.states[0]
+            frequency = fastest_libration(self._response, start, self._evolution(passage.tile))
+            note_wide_libration(self.doubts, self._response, start, leg.load, frequency)
         first, (before, after) = self._record["start"][1], (leg.path.states[0][SPIN], slow[SPIN])
         # The resonances that this leg has come to from outside, and any that it has left.
         met = (min(before, after) - tables.reaches < tables.spins) & (
@@ -339,7 +338,7 @@ class _History:
             note_heavy_spin(self.doubts, self._response, slow, spin)
         if is_the_end and (budget := self._budget).heat > 0:
             is_chaotic = bool(passage.motion and passage.motion.scatter)
-            note_chaos(self.doubts, budget.chaotic_heat / budget.heat, budget.scatter, is_chaotic)
+            note_chaos(self.doubts, budget.chaotic_share, budget.scatter, is_chaotic)
             note_unpaid_heat(self.doubts, budget.unpaid_heat / budget.heat)
 
     # Without the figure

@@ -108,7 +108,7 @@ class Sampler:
                     heat=lock.heat + each.heat, friction=lock.friction + each.friction
                 )
             # A sample's orbit has the angular momentum that its spin lacks at that moment.
-            pays = float(not response.model._torques)
+            pays = float(not response.depends_on_user_angles(mean))
             now = response.exchanged(mean, each.spin, each.core, 2, pays, owed * share)
             sample = self._sample(mean, now if each.clock else self._start, each.theta, lock)
             self.observe(sample)

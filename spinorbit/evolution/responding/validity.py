@@ -13,13 +13,16 @@ from ...doubts import Doubts
 from ...dynamics.equation import TWO_PI
 from ...heat.response import E_SQUARED, LOG_N, PRIMARY_SPIN, SPIN, TIME, Response, Slow
 from ...resonance import Harmonic, label
+from .energy_budget import Load
 
 _FASTEST = 1e-3  # The change of e^2 or log n in an orbit, as for a prescribed history.
 # Of 3 C spin^2 over the orbit's moment of inertia. A libration's frequency is then off by 5%.
 _HEAVY_SPIN = 0.1
 _TURNING = 0.3  # The pericentre's turning of the resonant angle, over the libration's frequency.
-# Of the eccentricity's energy. Against the two-body problem, e errs by under 1% at a share of 0.1.
-_WIDE_LIBRATION = 0.25
+_WIDE_LIBRATION = 0.05  # The error of a rate that is worth a warning.
+# Against the two-body problem, the error is about this part of the libration's energy over the
+# eccentricity's.
+_ERROR_OF_A_WIDE_ONE = 0.2
 _DOUBLING = 0.45  # In units of n. The period doubles near 1/2, and sooner as e grows.
 _MATTERS = 0.03  # Of the heat. A part that is in doubt is not worth a warning below this.
 _MOST_STATES = 16  # Of a leg, at which the pace of the orbit is checked.
@@ -80,28 +83,41 @@ def note_other_orbits(doubts: Doubts, response: Response, slow: Slow, k: Harmoni
         doubts.note(frequency, Caveat("another-attractor", text))
 
 
-def note_wide_libration(doubts: Doubts, response: Response, slow: Slow, loss: float) -> None:
-    """Note a doubt if the libration that the orbit drives has an energy like the eccentricity's.
+def note_wide_libration(
+    doubts: Doubts, response: Response, slow: Slow, load: Load, frequency: float
+) -> None:
+    """Note a doubt if a fast libration acts back on the orbit, which it is averaged over.
 
-    ``loss`` is the power that the orbit gives to that libration, over C n^3.
+    ``frequency`` is that of a small libration, over n. There are three ways:
+
+    - A libration that the orbit drives has an energy like the eccentricity's.
+    - A free libration as energetic decays through the frequency n or n/2, and kicks e there.
+    - The orbit's response shifts the frequency, and so the size of a sustained libration.
     """
-    energy = response.inertia_at(slow) * loss / response.damping_near(slow)
-    if slow[E_SQUARED] > 0 and (share := 2 * energy / slow[E_SQUARED]) > _WIDE_LIBRATION:
+    motion, inertia = load.start, response.inertia_at(slow)
+    damping, e_squared = response.damping_near(slow), slow[E_SQUARED]
+    if e_squared <= 0 or motion.heat <= 0:
+        return
+    driven = (motion.forced.heat + motion.forced.friction + load.sustained) / damping
+    free = (motion.free_heat + motion.free_friction) / damping
+    slowest = frequency * max(1 - free / frequency**2, 0)  # A wide libration is slower.
+    passes = any(slowest < 1.05 * each and 0.95 * each < frequency for each in (0.5, 1))
+    energy = 2 * inertia * max(driven, free * passes) / e_squared
+    shift = 3 * inertia * frequency**2 * damping / motion.heat * (load.sustained > motion.heat / 2)
+    if (error := max(energy * _ERROR_OF_A_WIDE_ONE, shift)) > _WIDE_LIBRATION:
         text = (
-            f"at {slow[TIME]:.4g} yr the libration that the orbit drives holds {min(share, 1):.0%} "
-            "or more of the eccentricity's energy, so it acts back on the orbit and turns the "
-            "pericentre, which is left out. The heat, and the changes of the eccentricity and the "
-            f"semi-major axis, may be off by that share. {_DIRECTLY}"
+            f"at {slow[TIME]:.4g} yr a libration in resonance with the orbit acts back on it, "
+            "which is left out. The heat, and the changes of the eccentricity and the semi-major "
+            f"axis, may be off by {min(error, 1):.0%}{' or more' * (error > 1)}. {_DIRECTLY}"
         )
-        doubts.note(min(share, 1), Caveat("libration-moves-orbit", text))
+        doubts.note(min(error, 2), Caveat("libration-moves-orbit", text))
 
 
 def note_heavy_spin(doubts: Doubts, response: Response, slow: Slow, spin: float) -> None:
     """Note a doubt if the resonance at this ``spin``, which the run meets, would move the orbit."""
     if "darwin-instability" in doubts:
         return
-    librates = response.figure or response.model._memory
-    if librates and (ratio := response.darwin_ratio(slow, spin)) > _HEAVY_SPIN:
+    if response.can_librate and (ratio := response.darwin_ratio(slow, spin)) > _HEAVY_SPIN:
         text = (
             f"at spin {spin:.4g} the body holds so much of the angular momentum that a libration "
             f"moves the orbit: 3 C spin^2 is {ratio:.2g} of the orbit's moment of inertia. That is "
