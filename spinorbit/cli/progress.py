@@ -28,7 +28,7 @@ def say(message: str) -> None:
 def progress_display(unit: str) -> Iterator[Progress]:
     """Yield the ``progress`` argument for a command that counts its work in this ``unit``."""
     with ExitStack() as stack:
-        show = _bar(unit, stack) if sys.stderr.isatty() else _forecast()
+        show = _bar(unit, stack) if sys.stderr.isatty() else _forecast(unit)
         notice = f"still running after {_LONGEST_SILENCE:g} seconds, with no estimate of the rest"
         silence = Timer(_LONGEST_SILENCE, say, [notice])
         silence.daemon = True
@@ -75,12 +75,14 @@ def _bar(unit: str, stack: ExitStack) -> Progress:
     return advance
 
 
-def _forecast() -> Progress:
+def _forecast(unit: str) -> Progress:
     """Return a function that says how long a run will take, and again if that grows much longer.
 
     The pace is taken from the first call on. That leaves out the time to compile a model, and the
     work that a resumed run had done before.
     """
+    # A history that settles is averaged from then on, which can be a million times as fast.
+    unless = ", or far less if the spin settles in a lock" * (unit == "yr")
     began, worth_saying = monotonic(), _LONG_RUN
     first: tuple[float, float] | None = None
 
@@ -94,7 +96,7 @@ def _forecast() -> Progress:
         left = (total - done) * worked / gained
         if (whole := now - began + left) > worth_saying:
             worth_saying = _OVERRUN * whole
-            say(f"at its present pace, this will take about {_in_words(left)} more")
+            say(f"at its present pace, this will take about {_in_words(left)} more{unless}")
 
     return advance
 

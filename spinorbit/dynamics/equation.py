@@ -32,7 +32,7 @@ from ..resonance import Harmonic, period_of, simplest, spin_of
 from . import series
 from .arcs import Arcs
 from .fourier_terms import FourierTerms
-from .love_range import check_frequencies
+from .love_range import check_frequencies, check_libration
 from .memory import Memory, memory_of
 from .plans import Stages
 from .routes import TOLERANCE
@@ -505,8 +505,8 @@ def terms_of(model: Model, like: Sequence[UserTorques] = ()) -> Terms:
     user = user_torques(model, like, sum(map(abs, amplitudes.values())) + tide)
     terms = Terms(n, model.eccentricity, amplitudes, weights, law, user)
     if model._love:
-        slowest = math.sqrt(2 * max(map(abs, amplitudes.values())))
-        check_frequencies(model, np.array([1.0, 1 + slowest / 2]))
+        check_frequencies(model, np.ones(1))
+        check_libration(model, n * math.sqrt(2 * max(map(abs, amplitudes.values()))))
     return replace(terms, couplings=couplings, memory=memory_of(model, law))
 
 

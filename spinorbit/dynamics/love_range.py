@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Floats
-from ..caveats import Caveat, silence
+from ..caveats import Caveat, silence, warn
 from ..doubts import Doubts
 from ..kernels.routines import on_arrays
 from ..model import keys
@@ -174,6 +174,20 @@ def check_frequencies(model: Model, spins: Floats, body: LoveRange | None = None
     for spin in {spins.min(), spins.max(), spins[nearest.argmin()]}:
         (body or LoveRange(model)).note_rotation(doubts, (float(spin), model.eccentricity, n))
     doubts.give()
+
+
+def check_libration(model: Model, frequency: float) -> None:
+    """Warn if the body's table stops above this frequency of a free libration, in rad/yr."""
+    assert model._love
+    low, high = model._love.frequencies
+    if 0 < frequency < low / _SLACK:
+        warn(
+            "table-lacks-libration",
+            f"a free libration needs the tide at {frequency:.3g} rad/yr, and {keys.LOVE_FILE} runs "
+            f"from {low:.3g} to {high:.3g}. Beyond that the law is only extrapolated, so the "
+            "damping of librations, and with it multipliers, times and odds of capture, may be "
+            f"wrong by a factor of up to {low / frequency:.3g}. Extend the table",
+        )
 
 
 def check_table_range(model: Model, omega: Floats) -> None:

@@ -67,6 +67,7 @@ _RECORD = np.dtype(
         ("log_action", "f8"),  # of its libration there
         ("angle", "f8"),  # where on that libration it returns to the map
         ("attractor", "f8", 2),  # theta and the spin of a periodic orbit that it is near, or NaN
+        ("doubled", "?"),  # whether that orbit has twice the resonance's own period
         ("amplitude", "f8"),  # of its libration about that, in radians
         ("force", "f8"),  # of that resonance
         ("response", "f8"),  # that libration's frequency over n, or its rate if it is overdamped

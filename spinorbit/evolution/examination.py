@@ -17,6 +17,8 @@ from ..dynamics.ephemeris import fixed_pieces
 from ..dynamics.equation import TWO_PI, Equation, kept_with_equation
 from ..dynamics.flow import Flow
 from ..dynamics.routes import Route
+from ..dynamics.system import with_memory
+from ..orbits.fixed_points import states_of
 from ..orbits.newton import FixedPoint, refine
 from ..orbits.periodic import orbits_at
 from ..orbits.rotation import Rotation, rotations
@@ -28,6 +30,8 @@ from .batch import Batch
 LINEAR = 0.02
 _DRIFTS = 2  # a mean may differ between a run's halves by this many times the bare drift's work
 _COARSE = 0.05  # radians, to which a guess is rounded under a tide with memory
+_CAN_DOUBLE = 0.3  # In units of n. A slower libration does not double at any eccentricity.
+_APART = 10  # Times the libration about a doubled orbit, that its two points must be apart.
 _LONGEST_CREEP = 24  # orbits in a period: a resonance of higher order is too costly to search
 
 
@@ -151,8 +155,29 @@ class Examination:
     def attractor(self, k: Harmonic) -> tuple[FixedPoint, float] | None:
         """A stable periodic orbit so near that the linear equations hold all the way, and the
         amplitude of the libration about it in radians."""
+        return self._beside(self._by_newton(k))
+
+    def doubled_attractor(self, k: Harmonic) -> tuple[FixedPoint, float] | None:
+        """Return the same for a stable orbit of twice the resonance's period, if one is that near.
+
+        Its two points must be well apart, beside the libration about them.
+        """
+        equation, period = self.in_lock(k), self.equation.period_of(k)
+        strongest = max(equation.resonances.values(), default=0)
+        if period > 1 or (2 * strongest < _CAN_DOUBLE**2 and not equation.terms.memory):
+            return None
+        near = self._beside(refine(equation, k, (self._value("theta"), self._value("spin")), 2))
+        if near is None:
+            return None
+        first, second = states_of(with_memory(equation), near[0])[:2, :2].T
+        apart = math.hypot(
+            math.remainder(first[0] - second[0], math.pi), 2 * (first[1] - second[1])
+        )
+        return near if apart > _APART * near[1] + 1e-6 else None
+
+    def _beside(self, point: FixedPoint | None) -> tuple[FixedPoint, float] | None:
+        """Return a periodic orbit and the libration about it, if it is stable and that is small."""
         theta, spin = self._value("theta"), self._value("spin")
-        point = self._by_newton(k)
         if point is None or not attracts(point, *self.couplings):
             return None
         # An offset in the spin turns into one in theta until a libration or the tide ends it.

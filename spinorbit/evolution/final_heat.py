@@ -11,7 +11,7 @@ from ..dynamics.equation import TWO_PI
 from ..dynamics.interval import Window
 from ..dynamics.system import System
 from ..errors import ComputationError, InputError
-from ..heat.motion import Motion, Samples
+from ..heat.motion import Bulge, Motion, Samples
 from ..heat.response import E_SQUARED, LOG_N, SPIN, Response, Slow, response_for_the_heat
 from ..model.entries import require_for_the_orbit
 from ..model.model import Model
@@ -52,7 +52,13 @@ def final_heat_of_a_system(model: Model, system: System, state: Floats) -> float
             states = starts[-1] + system.arcs(starts[-1], fractions).change[0]
             row[0], row[1:] = starts[-1], states[:-1]
             starts.append(states[-1])
-        return Samples(rows[..., 0], rows[..., 1], rows[..., 1])
+        return Samples(rows[..., 0], rows[..., 1], rows[..., 1], bulge)
+
+    bulge, named = None, dict(zip(system.names, state, strict=True))
+    if memory := system.planar.terms.memory:
+        counts = range(1, len(memory.relaxations) + 1)
+        shapes = [complex(named[f"memory_x_{j}"], named[f"memory_y_{j}"]) for j in counts]
+        bulge = Bulge(memory.relaxations, np.array(shapes))
 
     slow = response.start(float(state[1]))
     with suppress(ComputationError):  # The history stands, though it could not be run on.

@@ -20,17 +20,19 @@ from ..caveats import silence
 from ..dynamics.ephemeris import fixed_pieces
 from ..dynamics.equation import TWO_PI
 from ..dynamics.interval import Window
-from ..dynamics.lines import points_for
+from ..dynamics.lines import lines_of, points_for
 from ..dynamics.system import with_memory
 from ..dynamics.user_torques import angles
 from ..heat.libration import means_on
 from ..heat.locks import grip_of, lock_of
 from ..heat.motion import (
+    Bulge,
     Motion,
     Samples,
     at_the_start,
     hann_window,
     heat_of_a_slow_swing,
+    heat_of_creep,
     motion_of,
     thirds,
 )
@@ -132,6 +134,8 @@ class PresentMotion:
         if self.batch.records["amplitude"][0] ** 2 <= _NEGLIGIBLE * self.slow[E_SQUARED] + 1e-24:
             return periodic
         trial = self._by_trial()
+        if self.batch.records["doubled"][0]:  # The trial run counts the doubling as free motion.
+            return periodic._replace(free_heat=trial.heat - periodic.heat)
         return periodic._replace(free_heat=trial.free_heat, free_friction=trial.free_friction)
 
     def slow_swing(self) -> tuple[float, float] | None:
@@ -154,7 +158,9 @@ class PresentMotion:
         heats = [
             self.response.uniform_heat([spin + x * reach, *self.slow[LAG:]]) for x in (-1, 0, 1)
         ]
-        if abs(spin) > MAX_SPIN or np.ptp(heats) <= _NEGLIGIBLE * heats[1]:
+        # With memory, a spin that librates can have much less heat than any spin on its way.
+        is_negligible = np.ptp(heats) <= _NEGLIGIBLE * heats[1] and not self.response.model._memory
+        if abs(spin) > MAX_SPIN or is_negligible:
             return heats[1], 0.0
         return self._at_pericentres()
 
@@ -196,7 +202,8 @@ class PresentMotion:
         with silence():
             equation = self.evolution.tables.family.equation_at(e, n)
             held = with_memory(equation.with_core_at(spin_of(k)))
-            point = refine(held, k, (state["theta"], state["spin"]))
+            period = equation.period_of(k) * (1 + int(self.batch.records["doubled"][0]))
+            point = refine(held, k, (state["theta"], state["spin"]), period)
             if point is None or point.stiffness <= 0 or point.flip <= 0:
                 return None
             circle = Circle.of_a_point(point)
@@ -235,14 +242,18 @@ class PresentMotion:
 
     def _at_pericentres(self) -> tuple[float, float]:
         """Return the heat and the friction, from the mean spin in each orbit of a trial run."""
-        response, (theta, _, core) = self.response, self._sample(self.orbits_in_a_slow_trial + 1, 1)
+        response = self.response
+        theta, _, core, bulge = self._sample(self.orbits_in_a_slow_trial + 1, 1)
         spins, heats, slips = np.diff(theta[:, 0]) / TWO_PI, [], []
         for rows in thirds(len(spins)):
             window, slip = hann_window(len(spins[rows])), (spins - core[1:, 0])[rows]
             heats.append(heat_of_a_slow_swing(response, self.slow, spins[rows], TWO_PI, window))
             slips.append(float(np.mean((window * (slip - np.mean(window**2 * slip))) ** 2)))
         friction = response.mantle * response.couplings[0] / response.elements(self.slow)[1]
-        return at_the_start(*heats), friction * at_the_start(*slips)
+        lines = lines_of(response.elements(self.slow)[0])
+        resonant = lines.sectoral[lines.harmonics == round(2 * float(spins.mean()))].sum()
+        creep = heat_of_creep(response, self.slow, bulge, resonant * np.exp(-2j * theta))
+        return at_the_start(*heats) + creep, friction * at_the_start(*slips)
 
     def _by_trial(self, orbits: int = _USUAL_ORBITS) -> Motion:
         slow = [float(self.batch.states["spin"][0]), *self.slow[LAG:]]
@@ -256,6 +267,15 @@ class PresentMotion:
         state, (e, n, _) = copy.states, self.response.elements(self.slow)
         state["clock"], state["motion"], start = 0, n, float(state["theta"][0])
         elements = flow.elements(fixed_pieces(e, n), stretch=self._stretch)
+        bulge = None
+        if memory := flow.family.memory:
+            spin = state["target" if copy.locked[0] else "spin"]
+            steady = state["remembers"][0] == 0
+            shapes = (
+                memory.steady_shapes(e, n, 2, state["theta"], spin) if steady else state["shapes"]
+            )
+            real, imaginary = np.split(shapes[0], 2)
+            bulge = Bulge(memory.relaxations, real + 1j * imaginary)
         route = flow.route(self.evolution.method, history=True)
         rows = flow.sample(elements, state, np.arange(orbits * steps) / steps, route)
         _, spin, core, turns = rows.reshape(4, orbits, steps)
@@ -263,4 +283,4 @@ class PresentMotion:
         turns[:, 0] = np.cumsum(turns[:, 0])
         turns[:, 1:] += turns[:, :1]
         has_core = self.evolution.tables.family.has_core
-        return Samples(start + TWO_PI * turns, spin, core if has_core else spin)
+        return Samples(start + TWO_PI * turns, spin, core if has_core else spin, bulge)

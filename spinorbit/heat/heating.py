@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..arguments import ANGLE, MAX_MEAN_SPIN, floats, number
 from ..arrays import Floats
 from ..attitude.stability import warn_of_a_fall
-from ..caveats import records_warnings, silence, swept, warn
+from ..caveats import records_warnings, silence, swept, warn, without
 from ..dynamics.equation import equation_of, has_variables, on_a_fixed_orbit
 from ..dynamics.lines import points_for
 from ..dynamics.love_range import check_frequencies
@@ -302,7 +302,8 @@ def _in_a_resonance(model: Model, k: Harmonic, libration: float | None) -> Heati
     slow, tide = response.start(spin), response.body.tide
     check_frequencies(model, np.array([spin]))
     if libration is None:
-        lock, libration = _on_the_attractor(model, response, k)
+        with without("table-lacks-libration"):  # A periodic orbit has no free libration.
+            lock, libration = _on_the_attractor(model, response, k)
     else:
         orbit = model.eccentricity, response.mean_motion
         phase = -libration * np.sin(angles(max(_SAMPLES, points_for(orbit[0]))))[None]

@@ -22,6 +22,7 @@ from ..arrays import Floats
 from ..dynamics.equation import TWO_PI
 from ..dynamics.lines import lines_of
 from ..dynamics.user_torques import angles
+from ..model.relaxations import Relaxations
 from ..resonance import Harmonic, spin_of
 from .libration import Means, heat_of_lines
 from .locks import lock_of
@@ -33,15 +34,24 @@ _IRREGULAR_SPIN = 2e-3  # The same for the mean spin, in units of n.
 _DAMPING_MARGIN = 3  # The damping is known only to about a factor of 2 in a wide libration.
 
 
+class Bulge(NamedTuple):
+    """The bulge of a tide with memory: its ``relaxations``, and the complex shape of each."""
+
+    relaxations: Relaxations
+    shapes: np.ndarray
+
+
 class Samples(NamedTuple):
     """A motion at even steps of the mean anomaly. Each array has a row for each orbit.
 
     ``theta`` is in radians and is not wrapped. The mantle's and the core's spins are over n.
+    ``bulge`` is that at the first sample, if the tide has memory.
     """
 
     theta: Floats
     spin: Floats
     core: Floats
+    bulge: Bulge | None = None
 
 
 class Motion(NamedTuple):
@@ -66,6 +76,8 @@ class Motion(NamedTuple):
         How far ``energy`` may be wrong.
     scatter : float
         The share by which the heat varies between two windows in chaos. It is 0 if regular.
+    creep_heat : float
+        What a bulge adds that is still relaxing from an earlier motion. The orbit pays none of it.
     """
 
     spin: float
@@ -78,11 +90,12 @@ class Motion(NamedTuple):
     energy: float = math.nan
     energy_error: float = 0.0
     scatter: float = 0.0
+    creep_heat: float = 0.0
 
     @property
     def heat(self) -> float:
         """The tide's whole heat."""
-        return max(self.uniform_heat + self.forced.heat + self.free_heat, 0.0)
+        return max(self.uniform_heat + self.forced.heat + self.free_heat, 0.0) + self.creep_heat
 
 
 class _Window(NamedTuple):
@@ -151,7 +164,33 @@ def motion_of(
     # a part of the windows' difference, and chaos by more than the whole of that.
     error = 3e-3 * means.swing + (2 if scatter else 0.5) * abs(early.energy - late.energy)
     free = means.free_heat, means.free_friction, means.free_work
-    return Motion(spin, harmonic, uniform, forced, *free, means.energy, error, scatter)
+    forcing = _forcing(response.elements(slow)[0], samples.theta.shape[1], None)
+    creep = heat_of_creep(response, slow, samples.bulge, forcing * np.exp(-2j * samples.theta))
+    return Motion(spin, harmonic, uniform, forced, *free, means.energy, error, scatter, creep)
+
+
+def heat_of_creep(
+    response: Response, slow: Sequence[float], bulge: Bulge | None, forcing: np.ndarray
+) -> float:
+    """Return the heat of the relaxations that still remember a time before some samples.
+
+    ``forcing`` is the tide's in the body's frame, with a row for each orbit. A relaxation of weight
+    c and time t dissipates c |F - u|^2 / 2t, where u is its shape. The spectrum of the samples
+    gives all of that but the part from the mean of F - u, which only a slow relaxation keeps.
+    """
+    if bulge is None:
+        return 0.0
+    n, means = response.elements(slow)[1], []
+    for rows in thirds(len(forcing)):
+        values = forcing[rows].ravel()
+        means.append(np.mean(hann_window(len(values)) ** 2 * values))
+    times = n * np.array(bulge.relaxations.times)
+    # Over the half width of a window. A relaxation that is faster shows in the spectrum.
+    slowness = (times / (TWO_PI * len(forcing) / 6)) ** 2
+    misses = np.abs(2 * means[0] - means[1] - bulge.shapes) ** 2 * slowness / (1 + slowness)
+    return response.body.tide.strength_at(n) * float(
+        bulge.relaxations.weights @ (misses / times) / 2
+    )
 
 
 def _harmonic_within_a_well(theta: Floats) -> int | None:
@@ -190,7 +229,7 @@ def _means_in_a_window(
     harmonic: Harmonic | None,
 ) -> _Window:
     """Return the means over some ``rows``. A phase is measured from ``harmonic``, if given."""
-    theta, spin, core = (each[rows] for each in samples)
+    theta, spin, core = (each[rows] for each in samples[:3])
     (orbits, steps), (e, n, axis) = theta.shape, response.elements(slow)
     window = hann_window(theta.size).reshape(theta.shape)
     weights = window**2 / (window**2).sum(axis=0)

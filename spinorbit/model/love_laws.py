@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from ..generator.catalogue import TABULATED_RELAXATIONS
+from . import keys
 from .love_rows import FEW_ROWS, Rows
 from .love_spline import Interpolation, interpolated
 from .relaxations import Relaxations, fitted
@@ -27,6 +28,7 @@ _MOST_FITTED = 600  # That is thirty rows to a decade, over twenty decades.
 _FILLED = 1.3  # A greater ratio of two rows' frequencies leaves the fit room to swing between them.
 _FILLING_TRUST = 0.1  # The weight of a row that is interpolated into such a gap.
 _GOOD_FIT = 1e-2  # A sum that is so near every row needs no warning.
+_NO_LIKENESS = 0.5  # A sum that misses a tenth of the rows by more serves no purpose.
 _MOST_NOISE = 0.1  # Rows that scatter by more may be a dense spectrum, and are not averaged.
 _DEVIATIONS = 6  # Gaussian noise stays within so many standard deviations, in any table.
 _UNRESOLVED = (
@@ -42,9 +44,7 @@ def law_through(
     A sum of relaxations is chosen if it is within 1% or ``tolerance`` of every row, or if it
     misses the rows only by their noise.
     """
-    # One row that is far too low would rule a fit in relative error. A high one may be a peak.
-    is_dip = _lone_rows(rows) < 0
-    kept = rows[~is_dip] if is_dip.mean() <= FEW_ROWS else rows
+    kept, is_dip = _without_dips(rows)
     fit, distinct = _best_sum(kept, tolerance), kept.distinct()
     misfit = np.abs(fit.quality(distinct.omega) / distinct.quality - 1)
     noise = _scatter(np.log(fit.quality(distinct.omega) / distinct.quality))
@@ -58,7 +58,7 @@ def law_through(
             "Check the columns' names"
         )
     if not is_a_sum:
-        spline = interpolated(rows.distinct(), tolerance, worst)
+        spline = interpolated(rows.distinct(), tolerance)
         doubts += _doubts_of_interpolating(rows.distinct(), is_resonant, noise)
         if spline.error > max(_GOOD_FIT, tolerance):
             doubts.append(
@@ -79,6 +79,36 @@ def law_through(
             "digits, or more rows across a peak"
         )
     return fit, kept
+
+
+def sum_for_memory(rows: Rows, tolerance: float, doubts: list[str]) -> tuple[Relaxations, Rows]:
+    """Return the best sum for rows that no sum fits well, and the rows that it uses.
+
+    A tide with memory can use no spline. The table is refused if the sum is no likeness of it.
+    """
+    kept = _without_dips(rows)[0]
+    fit = _best_sum(kept, tolerance)
+    misfit = np.abs(fit.quality(kept.omega) / kept.quality - 1)
+    found = (
+        f"{keys.MEMORY} needs a sum of relaxations, but no sum of relaxations fits it, and the "
+        f"best misses by {misfit.max():.1%} at {kept.omega[misfit.argmax()]:.3g} rad/yr"
+    )
+    if np.quantile(misfit, 0.9) > _NO_LIKENESS:
+        raise InputError(f"{found}. Without {keys.MEMORY} the rows are interpolated")
+    doubts.append(
+        f"{found}. That sum is used, so any peak is lost, and the heat and the tide's rates may "
+        f"err as much. Without {keys.MEMORY} the rows are interpolated"
+    )
+    return fit, kept
+
+
+def _without_dips(rows: Rows) -> tuple[Rows, np.ndarray]:
+    """Return the rows less a few that are far too low, and mark all that are.
+
+    One such row would rule a fit in relative error. A row that is too high may be a peak.
+    """
+    is_dip = _lone_rows(rows) < 0
+    return rows[~is_dip] if is_dip.mean() <= FEW_ROWS else rows, is_dip
 
 
 def gaps_between(rows: Rows, is_interpolated: bool) -> Gaps:

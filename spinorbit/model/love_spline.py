@@ -41,16 +41,15 @@ class Interpolation:
     """A spline for K, with the numbers of the generator's ``SPLINE_PIECE`` for each of its pieces.
 
     ``error`` is the largest relative error at a row, and ``frequencies`` are those of the first and
-    the last row, in rad/yr. ``misfit`` says how far off the best sum of relaxations is, in words.
+    the last row, in rad/yr.
     """
 
     pieces: tuple[tuple[float, ...], ...]
     error: float
     frequencies: tuple[float, ...]
-    misfit: str
 
 
-def interpolated(rows: Rows, tolerance: float, misfit: str) -> Interpolation:
+def interpolated(rows: Rows, tolerance: float) -> Interpolation:
     """Return the spline through these distinct, ordered rows.
 
     It follows each row to 1e-4, or to ``tolerance`` if that is looser.
@@ -67,7 +66,7 @@ def interpolated(rows: Rows, tolerance: float, misfit: str) -> Interpolation:
     lowest = (float(pieces[0, 0]) / 2, float(pieces[0, 1]), *[0.0] * SPLINE_DEGREE)
     error = float(np.abs(np.expm1(spline(x) + x - y)).max())
     ends = float(rows.omega[0]), float(rows.omega[-1])
-    return Interpolation((lowest, *map(tuple, pieces.tolist())), error, ends, misfit)
+    return Interpolation((lowest, *map(tuple, pieces.tolist())), error, ends)
 
 
 def _samples_of_the_cubic(x: Floats, y: Floats) -> tuple[Floats, Floats]:

@@ -14,7 +14,7 @@ from . import keys
 from .entries import Entries
 from .history_file.table import digest_of
 from .love_file import read_rows
-from .love_laws import Gaps, gaps_between, law_through
+from .love_laws import Gaps, gaps_between, law_through, sum_for_memory
 from .love_rows import usable_rows
 from .love_spline import Interpolation
 from .relaxations import DEFAULT_TOLERANCE, Relaxations
@@ -81,16 +81,14 @@ def love_table_of(
     """Return the table that these entries name. Its file is read unless it is already ``known``."""
     deciding = keys.LOVE_FILE, keys.LOVE_COLUMNS, keys.FIT_TOLERANCE, "constants.year"
     source, path = tuple(entries.get(key, "") for key in deciding), Path(entries[keys.LOVE_FILE])
-    table = next((x for x in known if x.source == source), None)
-    table = table or _read(path, source, entries, values)
-    if table.interpolation and entries.get(keys.MEMORY) == "true":
-        raise InputError(
-            f"{keys.LOVE_FILE} {path}: {keys.MEMORY} needs a sum of relaxations, but no sum of "
-            f"relaxations fits it, and the best misses by {table.interpolation.misfit}. Without "
-            f"{keys.MEMORY} the rows are interpolated. A miss of up to 10% is accepted if "
-            f"{keys.FIT_TOLERANCE} allows it"
-        )
-    return table
+    has_memory = entries.get(keys.MEMORY) == "true"
+    for table in known:
+        is_for_memory = table.source == (*source, keys.MEMORY)
+        if (is_for_memory and has_memory) or (
+            table.source == source and not (has_memory and table.interpolation)
+        ):
+            return table
+    return _read(path, source, entries, values)
 
 
 def _read(
@@ -100,7 +98,12 @@ def _read(
     tolerance = float(values.get(keys.FIT_TOLERANCE, DEFAULT_TOLERANCE))
     try:
         rows, used = read_rows(path, entries, values["constants.year"], doubts)
-        law, rows = law_through(usable_rows(rows, doubts), tolerance, doubts)
+        rows, of_the_law = usable_rows(rows, doubts), list[str]()
+        law, kept = law_through(rows, tolerance, of_the_law)
+        if isinstance(law, Interpolation) and entries.get(keys.MEMORY) == "true":
+            source, of_the_law = (*source, keys.MEMORY), []
+            law, kept = sum_for_memory(rows, tolerance, of_the_law)
+        rows, doubts = kept, doubts + of_the_law
     except InputError as error:
         raise InputError(f"{keys.LOVE_FILE} {path}: {error}") from None
     except (OSError, ValueError) as error:

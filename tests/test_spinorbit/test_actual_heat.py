@@ -144,6 +144,33 @@ def test_a_bulge_with_no_figure_forces_a_libration_that_heats():
     assert not run.warnings
 
 
+@pytest.mark.filterwarnings("ignore:.*(overlap|bulge)")
+@pytest.mark.parametrize("evolves", [True, False])
+@pytest.mark.parametrize(("triaxiality", "rigidity"), [(0.02, 2e7), (1e-3, 2e5), (0, 2e5)])
+def test_a_bulge_that_creeps_into_line_gives_its_heat(triaxiality, rigidity, evolves):
+    """The bulge starts out of line with the figure, and takes thousands of orbits to relax."""
+    tide = {"law": "maxwell", "maxwell_time": "3e7 s", "memory": True}
+    model = model_of(
+        0.01, 4e7, 2.963e25, 1e20, 2e5, triaxiality, tide, evolves, rigidity=f"{rigidity} Pa"
+    )
+    ratio = rigidity * 38 * np.pi * 2e5**4 / (3 * G * 1e20**2)
+    relaxation = 1.5 * ratio / (1 + ratio), 3e7 * (1 + ratio)
+    pair = Pair(Body(1e20, 2e5, 0.4, relaxations=[relaxation]), Body(2.963e25), triaxiality)
+    run = spinorbit.evolve(model, 0.5, 1.001, years_of(80))
+    reference = solve(pair, Start(4e7, 0.01, 0.5, 1.001, 0.0), years_of(150) * YEAR)
+    expected = reference.heating(run.years * YEAR, years_of(120) * YEAR)
+    assert run.final_heating == pytest.approx(expected, rel=0.05, abs=0)
+
+
+@pytest.mark.slow
+def test_a_doubled_orbit_under_a_weak_tide_is_followed_by_averaging():
+    """Only the product of the lag and the time matters, once the libration has settled."""
+    model = model_of(0.05, 1.265e7, 9.37e23, 1e20, 2e5, 1 / 12, lag(0.1, 0.205))
+    run = spinorbit.evolve(model, 0, 1, 113e3)
+    assert run.final_eccentricity == pytest.approx(0.02131, rel=0.01, abs=0)
+    assert run.averaged_years > 0.9 * run.years and not run.warnings
+
+
 @pytest.mark.filterwarnings("ignore::spinorbit.ValidityWarning")
 def test_chaos_pays_its_measured_heat_and_says_that_the_orbit_is_not_reliable():
     run = spinorbit.evolve(moon(0.1, 0.26, 0.3), 1.5, 1, years_of(1500))

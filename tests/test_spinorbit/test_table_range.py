@@ -100,3 +100,11 @@ def test_a_history_that_leaves_the_table_is_warned_of(tmp_path):
     model = planet(table(tmp_path, 1e-12, 2.5e-5), history={"mean_motion": "n * (1 + t / 1e6)"})
     assert not of_the_range(spinorbit.evolve(model, 0, 1, 1e4))
     assert of_the_range(spinorbit.evolve(model, 0, 1, 4e6))
+
+
+def test_the_frequency_of_a_free_libration_is_needed_for_the_odds_but_not_for_the_heat(tmp_path):
+    short, whole = (planet(table(tmp_path, x, 1e-4), triaxiality=1e-4) for x in (1e-6, 1e-12))
+    found = spinorbit.heating(short, "1:1")
+    assert found.heating == pytest.approx(spinorbit.heating(whole, "1:1").heating, rel=1e-3, abs=0)
+    assert not found.warnings
+    assert "table-lacks-libration" in {x.code for x in spinorbit.attractor(short, "1:1").warnings}

@@ -47,7 +47,10 @@ class Librating(Criterion):
             if k is None or not (is_known or _can_lock(each, k)):
                 continue
             near = each.attractor(k) or each.creeping_toward(k)
-            if near:
+            # On a fixed orbit a history ends once its lock is shown, so nothing need follow it.
+            doubled = each.doubled_attractor(k) if not near and self.family.orbit_changes else None
+            if near := near or doubled:
+                batch.records["doubled"][i] = doubled is not None
                 point, batch.records["amplitude"][i] = near
                 batch.records["attractor"][i] = point.theta, point.spin
                 batch.records["force"][i] = force_of(

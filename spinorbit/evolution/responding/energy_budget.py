@@ -91,7 +91,9 @@ class MeasuredLeg:
     def additions(self, share: float, slow: Sequence[float]) -> Lock:
         """Return all that the motion adds to uniform rotation, at this share of the leg."""
         forced, free = self._parts(share, self.response.uniform_heat(slow))
-        return Lock(1.0, 1.0, 0.0, *(forced + free).tolist())
+        heat, friction, work = (forced + free).tolist()
+        creep = _decaying(self.load.start.creep_heat, self.end.creep_heat, share)
+        return Lock(1.0, 1.0, 0.0, heat + creep, friction, work)
 
     def energies(self) -> tuple[float, float, float]:
         """Return the forced loss beyond the predicted one, the free loss, and all the heat."""
@@ -112,9 +114,13 @@ class MeasuredLeg:
         heat = uniform + max(forced[:2].sum() + first, forced_end[:2].sum() + last)
         if heat <= 0:
             return 0.0
-        change = abs(forced_end[:2].sum() - forced[:2].sum()) / heat / _CHANGE_OF_PAID_HEAT
-        if self.load.sustained:
-            return float(max(change, abs(last - first) / heat / _CHANGE_OF_PAID_HEAT))
+        gained = float(forced_end[:2].sum() - forced[:2].sum())
+        # A doubling counts as free in a trial run, and as forced once its orbit is being followed.
+        is_taken_up = math.isnan(self.end.energy) and not math.isnan(self.load.start.energy)
+        if self.load.sustained or is_taken_up:
+            return float(abs(gained + last - first) / heat / _CHANGE_OF_PAID_HEAT)
+        change = abs(gained) / heat / _CHANGE_OF_PAID_HEAT
+        first, last = first + self.load.start.creep_heat, last + self.end.creep_heat
         floor = _NEGLIGIBLE * (uniform + forced[0]) + 1e-9 * heat
         decay = abs(math.log(max(abs(last), floor) / max(abs(first), floor)))
         return float(max(change, decay / _CHANGE_OF_FREE_HEAT))
@@ -125,7 +131,7 @@ class MeasuredLeg:
         predicted = self.response.uniform_heat(self.path.at(self.orbits))
         missed = np.subtract(end.forced[3:], self.load.forced(predicted)[3:])
         # The mean spin at the end differs from the predicted one, which counts as free motion.
-        free_heat = end.heat - predicted - end.forced.heat
+        free_heat = end.uniform_heat + end.free_heat - predicted
         pairs = (
             (start.free_heat, free_heat),
             (start.free_friction, end.free_friction),
@@ -184,6 +190,8 @@ class EnergyBudget:
         self._chaotic_heat += heat * (self._is_sustained and not leg.is_calm)
         self.scatter = max(self.scatter, start.scatter, end.scatter)
         if math.isnan(start.energy + end.energy):
+            # On the doubled orbit that the history now follows, this free loss has become forced.
+            owed += self._is_sustained * (free_loss - TWO_PI * leg.orbits * leg.load.sustained)
             self._is_sustained = False
             self._begin()
             return owed

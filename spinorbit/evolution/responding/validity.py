@@ -131,11 +131,12 @@ def note_heavy_spin(doubts: Doubts, response: Response, slow: Slow, spin: float)
 def note_darwin_instability(doubts: Doubts, slow: Slow, k: Harmonic, ratio: float) -> None:
     """Note that the orbit could not keep a lock, whose ``darwin_ratio`` is ``ratio``."""
     text = (
-        f"at {slow[TIME]:.4g} yr the orbit cannot keep the spin in {label(k)}: 3 C spin^2 is "
-        f"{ratio:.3g} of the orbit's moment of inertia, and from 1 on a lock is unstable (the "
-        "Darwin instability). The spin is followed without the figure from there. When it leaves, "
-        "and whether the bodies then meet or part, hangs on its libration, so the semi-major axis, "
-        f"the eccentricity and the heat are not reliable, and times may be off twofold. {_DIRECTLY}"
+        f"at {slow[TIME]:.4g} yr the lock in {label(k)} is given up: 3 C spin^2 is "
+        f"{ratio:.3g} of the orbit's moment of inertia. From 1 on no lock is stable (the Darwin "
+        "instability), and from 0.94 on its averaged rates fail. The spin is followed without the "
+        "figure from there. When it leaves, and whether the bodies then meet or part, hangs on its "
+        "libration, so the outcome, the semi-major axis, the eccentricity and the heat are not "
+        f"reliable, and times may be off twofold. {_DIRECTLY}"
     )
     doubts.note(-slow[TIME], Caveat("darwin-instability", text))
 

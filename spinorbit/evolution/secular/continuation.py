@@ -67,6 +67,7 @@ class Grid:
         self,
         family: Family,
         k: Harmonic,
+        period: int,
         coordinates: Floats,
         start: tuple[float, float],
         most: float,
@@ -88,7 +89,7 @@ class Grid:
             if (key := (self.push_step, self.step, *nodes[i])) not in known:
                 guess = points[previous[i]][:2] if count else start
                 found = _point(
-                    family, k, self.place(*nodes[i]), *(round(x / _GUESS) for x in guess)
+                    family, k, period, self.place(*nodes[i]), *(round(x / _GUESS) for x in guess)
                 )
                 if found is None:
                     break
@@ -98,17 +99,27 @@ class Grid:
 
 
 def solve(
-    family: Family, k: Harmonic, place: tuple[float, float, float], theta: float, spin: float
+    family: Family,
+    k: Harmonic,
+    period: int,
+    place: tuple[float, float, float],
+    theta: float,
+    spin: float,
 ) -> FixedPoint | None:
-    """The mantle's periodic orbit at this e, n and push, from a guess."""
-    return refine(_equation_at(family, *place[:2]).with_push(place[2]), k, (theta, spin))
+    """Return the mantle's orbit of this period at this e, n and push, from a guess."""
+    return refine(_equation_at(family, *place[:2]).with_push(place[2]), k, (theta, spin), period)
 
 
 @lru_cache(maxsize=2**15)
 def _point(
-    family: Family, k: Harmonic, place: tuple[float, float, float], theta: int, spin: int
+    family: Family,
+    k: Harmonic,
+    period: int,
+    place: tuple[float, float, float],
+    theta: int,
+    spin: int,
 ) -> tuple[float, ...] | None:
-    point = solve(family, k, place, theta * _GUESS, spin * _GUESS)
+    point = solve(family, k, period, place, theta * _GUESS, spin * _GUESS)
     friction, pull = (rate / place[1] for rate in family.couplings)
     if point is None or not attracts(point, friction, pull):
         return None

@@ -1,4 +1,4 @@
-"""A lock of any order that has settled on a stable periodic orbit, and follows it.
+"""A lock of any order that has settled on a stable periodic or doubled orbit, and follows it.
 
 That orbit depends on three slow numbers: e, n, and the steady acceleration
 
@@ -68,7 +68,8 @@ class PeriodicOrbit(Stretch):
         for i, state in enumerate(batch.states):
             lock = _Lock(self.family, batch.resonance(i), window, state, batch.records[i])
             e, n, push = lock.slow_variables(np.array([state["clock"]]))[0][0].tolist()
-            if point := solve(self.family, lock.k, (e, n, push), state["theta"], state["spin"]):
+            guess = state["theta"], state["spin"]
+            if point := solve(self.family, lock.k, lock.period, (e, n, push), *guess):
                 state["theta"], state["spin"] = point.theta, point.spin
         batch.states["theta"] = wrapped(batch.states["theta"] + batch.records["amplitude"])
         batch.records["left_its_orbit"] = batch.states["clock"]
@@ -86,7 +87,7 @@ class _Lock:
 
     @property
     def period(self) -> int:
-        return period_of(self.k, self.family.symmetry)
+        return period_of(self.k, self.family.symmetry) * (1 + int(self.record["doubled"]))
 
     def follow(self, until: float, grid: Grid) -> None:
         """As far toward that orbit as this grid can vouch for."""
@@ -103,7 +104,9 @@ class _Lock:
             np.vstack([coordinates[0], ahead, coordinates]),
             (state["theta"], state["spin"]),
         )
-        points = grid.points_along(self.family, self.k, way, start, most, record["points"])
+        points = grid.points_along(
+            self.family, self.k, self.period, way, start, most, record["points"]
+        )
         if not self._changes(points[:2]).max() < _CHANGE:
             return
         found, points = points, points[2:]
