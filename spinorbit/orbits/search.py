@@ -12,7 +12,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from ..arrays import Floats
 from ..dynamics.arcs import ROUNDING
@@ -122,9 +121,9 @@ def bracketed_guesses(
         if ((known - left + _SAME_ANGLE) % equation.theta_period < step + 2 * _SAME_ANGLE).any():
             continue
         with suppress(ValueError):  # the change of sign was rounding, and has not come again
-            theta = scipy.optimize.brentq(
-                lambda x: on_the_curve(x)[1], left, left + step, disp=False
-            )
+            from scipy.optimize import brentq  # here, since most searches never need SciPy
+
+            theta = brentq(lambda x: on_the_curve(x)[1], left, left + step, disp=False)
             guesses.append((theta, on_the_curve(theta)[0]))
     return guesses
 

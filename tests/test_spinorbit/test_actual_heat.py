@@ -71,6 +71,7 @@ def test_heating_names_a_second_stable_orbit_and_its_heat():
 
 
 @pytest.mark.filterwarnings("ignore::spinorbit.ValidityWarning")
+@pytest.mark.slow
 def test_the_theory_says_that_it_knows_only_the_centre_of_a_strong_resonance():
     odds = spinorbit.capture_odds(moon(0.002, 0.1, 1), (0.99, 1.01), years=1)
     (warning,) = (each for each in odds.warnings if each.code == "another-attractor")
@@ -104,6 +105,7 @@ def test_the_spin_at_pericentre_is_not_taken_for_the_mean_spin(evolves):
     ("triaxiality", "theta", "spin", "orbits"),
     [(3e-3, 0.6, 1, 250), (3e-3, 0, 1.13, 60), (0.03, 0.5, 1, 100), (0.03, 0, 1.7, 60)],
 )
+@pytest.mark.slow
 def test_a_libration_or_a_circulation_adds_its_heat(triaxiality, theta, spin, orbits):
     run = spinorbit.evolve(moon(0.01, triaxiality, 25), theta, spin, years_of(orbits))
     reference = two_bodies(0.01, triaxiality, 25, theta, spin, 2 * orbits)
@@ -114,6 +116,7 @@ def test_a_libration_or_a_circulation_adds_its_heat(triaxiality, theta, spin, or
 
 @pytest.mark.parametrize("method", ["auto", "adaptive"])
 @pytest.mark.parametrize("triaxiality", [1e-3, 0.02])
+@pytest.mark.slow
 def test_a_free_libration_pays_for_its_own_heat(triaxiality, method):
     """It has a thousand times the energy of this eccentricity, which must decay as if alone."""
     model, years = moon(2e-5, triaxiality, 3), years_of(12_000)
@@ -130,6 +133,7 @@ def test_a_free_libration_pays_for_its_own_heat(triaxiality, method):
     assert given == pytest.approx(energies[0] - energies[1], rel=0.03, abs=0)
 
 
+@pytest.mark.slow
 def test_a_bulge_with_no_figure_forces_a_libration_that_heats():
     tide = {"law": "maxwell", "maxwell_time": "3e4 s", "memory": True}
     model = model_of(0.02, 4e7, 2.963e25, 1e20, 2e5, 0, tide, rigidity="1e7 Pa")
@@ -147,6 +151,7 @@ def test_a_bulge_with_no_figure_forces_a_libration_that_heats():
 @pytest.mark.filterwarnings("ignore:.*(overlap|bulge)")
 @pytest.mark.parametrize("evolves", [True, False])
 @pytest.mark.parametrize(("triaxiality", "rigidity"), [(0.02, 2e7), (1e-3, 2e5), (0, 2e5)])
+@pytest.mark.slow
 def test_a_bulge_that_creeps_into_line_gives_its_heat(triaxiality, rigidity, evolves):
     """The bulge starts out of line with the figure, and takes thousands of orbits to relax."""
     tide = {"law": "maxwell", "maxwell_time": "3e7 s", "memory": True}
@@ -172,6 +177,7 @@ def test_a_doubled_orbit_under_a_weak_tide_is_followed_by_averaging():
 
 
 @pytest.mark.filterwarnings("ignore::spinorbit.ValidityWarning")
+@pytest.mark.slow
 def test_chaos_pays_its_measured_heat_and_says_that_the_orbit_is_not_reliable():
     run = spinorbit.evolve(moon(0.1, 0.26, 0.3), 1.5, 1, years_of(1500))
     (warning,) = (each for each in run.warnings if each.code == "chaotic-heat")
@@ -181,6 +187,7 @@ def test_chaos_pays_its_measured_heat_and_says_that_the_orbit_is_not_reliable():
     assert 0.4 < np.trapezoid(run.heating, run.time) / run.years / expected < 2.5
 
 
+@pytest.mark.slow
 def test_a_libration_with_an_energy_like_the_orbits_is_warned_of():
     model = model_of(0.02, 1e8, 9e24, 1e24, 8e6, 0.42, lag(0.5, 3000))
     with pytest.warns(spinorbit.ValidityWarning) as said:
@@ -205,6 +212,7 @@ def test_a_lock_past_the_darwin_limit_is_left_and_the_bodies_meet(seconds, years
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_a_lock_that_reaches_the_darwin_limit_on_its_way_is_left_there():
     model = heavy(6e6, 6000, e=0.2)
     run = spinorbit.evolve(model, *_on_its_orbit(model), 1e6)
@@ -215,6 +223,7 @@ def test_a_lock_that_reaches_the_darwin_limit_on_its_way_is_left_there():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_the_odds_past_the_darwin_limit_are_warned_of():
     odds = spinorbit.capture_odds(heavy(5e6, 6000), (0.999, 1.001), years=100)
     assert "darwin-instability" in codes(odds) and "1:1" not in odds.probabilities

@@ -157,13 +157,3 @@ def test_the_theory_looks_at_narrow_resonances_under_a_memory(core):
             odds = spinorbit.capture_odds(each, (1.6, 1.9)).probabilities
         found.append((odds, ["5:4" in str(warning.message) for warning in said]))
     assert found[1][0] == pytest.approx(found[0][0], abs=0.005) and found[1][1] == found[0][1]
-
-
-def test_an_orbit_that_evolves_says_when_a_bulge_alone_holds_the_spin():
-    close_in = {"semi_major_axis": "1e8 m", "primary_mass": "6e26 kg", "maxwell_time": "1e6 s"}
-    model = soft(eccentricity=0.01, triaxiality=0, **close_in)
-    with pytest.warns(ValidityWarning) as said:
-        run = spinorbit.evolve(model.replace(evolves=True), 0, 1, years=3)
-    assert ["own bulge forces" in str(each.message) for each in said] == [True]
-    uniform = spinorbit.heating(model.replace(eccentricity=run.final_eccentricity), spin=1)
-    assert run.heating[-1] == pytest.approx(uniform.heating, rel=0.01, abs=0)

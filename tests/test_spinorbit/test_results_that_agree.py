@@ -58,7 +58,9 @@ def at_the_middle(model, run):
 
 
 @pytest.mark.filterwarnings("ignore:.*bulge")
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    "seed", [0, 2, *(pytest.param(x, marks=pytest.mark.slow) for x in (1, 3, 4, 5))]
+)
 def test_a_locked_history_has_the_heat_and_the_slopes_of_heating(seed):
     model, _ = random_body(seed)
     first = spinorbit.heating(model, "1:1")
@@ -105,6 +107,7 @@ def test_a_tightly_coupled_core_gives_the_rates_of_a_solid_body(seed):
 
 
 @pytest.mark.parametrize("seed", [0, 2, 3])
+@pytest.mark.slow
 def test_a_tightly_coupled_core_gives_the_orbit_of_a_solid_body(seed):
     solid, random = random_body(seed, figures=(1e-6, 1e-5), evolves=True)
     core = {"inertia_fraction": random.uniform(0.2, 0.6), "coupling_time": f"{15 * PERIOD} yr"}

@@ -72,6 +72,7 @@ def test_a_primary_that_slows_out_of_its_table_is_warned_of(tmp_path):
     "changes",
     [{"evolves": True}, {"eccentricity": 0.093}, {"history": {"eccentricity": "0.1 - 1e-11 * t"}}],
 )
+@pytest.mark.slow
 def test_a_table_that_stops_above_what_would_hold_the_spin_is_warned_of(tmp_path, changes):
     expected = spinorbit.evolve(planet(LAW, **changes), 0, 5.25, 1e9)
     assert expected.final_spin == pytest.approx(1.5, abs=2e-3)

@@ -70,7 +70,7 @@ def test_a_bulge_starts_as_in_steady_rotation():
     pair = with_tide(relaxations=[(1e-3, 30 / N)])
     motion = solve(pair, Start(DISTANCE, 0.1, 1, 1.5), 10 * PERIOD)
     heats = np.diff(motion.heat[:: two_body.SAMPLES])
-    assert heats[0] == pytest.approx(heats[-1], rel=5e-3)
+    assert heats[0] == pytest.approx(heats[-1], rel=5e-3, abs=0)
 
 
 def test_the_forced_libration_of_mimas_adds_to_its_heat():

@@ -55,6 +55,7 @@ def test_every_public_analysis_records_its_warnings():
 
 
 @pytest.mark.parametrize("preset", spinorbit.presets())
+@pytest.mark.slow
 def test_a_preset_gives_only_the_warnings_that_the_manual_names(cli, preset):
     page = (ROOT / "docs/model.md").read_text(encoding="utf-8")
     section = page.split("\n## Presets\n")[1].split("\n## ")[0]

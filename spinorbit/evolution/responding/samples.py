@@ -109,7 +109,12 @@ class Sampler:
                 )
             # A sample's orbit has the angular momentum that its spin lacks at that moment.
             pays = float(not response.depends_on_user_angles(mean))
-            now = response.exchanged(mean, each.spin, each.core, 2, pays, owed * share)
+            spin = each.spin
+            if leg.k is not None:  # A libration's speed is measured from the n that it changes.
+                spin = mean[SPIN] + (spin - mean[SPIN]) / (
+                    1 - pays * response.darwin_ratio(mean, mean[SPIN])
+                )
+            now = response.exchanged(mean, spin, each.core, 2, pays, owed * share)
             sample = self._sample(mean, now if each.clock else self._start, each.theta, lock)
             self.observe(sample)
         heat = response.uniform_heat(mean) + lock.heat
