@@ -152,7 +152,10 @@ class PresentMotion:
             swing = frequency * record["amplitude"] * np.sin(angles(_POINTS))
             return self._of_a_libration(swing, frequency)
         if self.batch.in_regime(Regime.LIBRATION)[0]:
-            return self._of_a_libration(*self._on_its_pendulum())
+            # At a kink the heat grows in proportion to the swing, which is under the action's root.
+            most = math.exp(self.batch.states["action"][0] / 2)
+            is_gone = most < _NEGLIGIBLE / 10 * self.slow[E_SQUARED] + 1e-30
+            return None if is_gone else self._of_a_libration(*self._on_its_pendulum())
         offset, frequency = abs(spin - round(2 * spin) / 2), self._frequency
         reach = frequency * min(1, frequency / (offset + 1e-300)) + offset * (offset < frequency)
         heats = [

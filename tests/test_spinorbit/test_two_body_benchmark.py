@@ -82,7 +82,7 @@ def test_the_forced_libration_of_mimas_adds_to_its_heat():
     motion = solve(pair, Start(DISTANCE, e, 0, 1 - libration), 40 * PERIOD)
     circular = 10.5 * 1e-5 * G * 1e25**2 * 1e5**5 * N * e**2 / DISTANCE**6
     expected = circular * (3 / 7 + 4 / 7 * (1 + libration / (2 * e)) ** 2)
-    assert motion.heating(20 * PERIOD, 40 * PERIOD) == pytest.approx(expected, rel=2e-3)
+    assert motion.heating(20 * PERIOD, 40 * PERIOD) == pytest.approx(expected, rel=2e-3, abs=0)
 
 
 def test_the_run_ends_where_the_bodies_touch():
@@ -90,7 +90,9 @@ def test_the_run_ends_where_the_bodies_touch():
     pair = Pair(Body(1e20), Body(1e25, DISTANCE / 2, lag=200 / N))
     motion = solve(pair, Start(DISTANCE, 0, 0, 1), 1e3 * PERIOD)
     assert motion.met
-    assert motion.time[-1] * N == pytest.approx((1 - 2**-8) / (48 * 200 * 1e-5 / 32), rel=0.01)
+    assert motion.time[-1] * N == pytest.approx(
+        (1 - 2**-8) / (48 * 200 * 1e-5 / 32), rel=0.01, abs=0
+    )
 
 
 @pytest.fixture(scope="module")

@@ -149,7 +149,7 @@ class Course:
         Only at 1:1 can the figure hold a spin on a circular orbit. Elsewhere its hold fades if e
         falls to half that at the leg's ``start``, as it can only within an orbit of the release.
         """
-        fades = k not in (None, 2) and self.response.figure
+        fades = k not in (None, 2) and self.response.can_librate
         left = min(4 * max(slow[E_SQUARED], 0) / (start[E_SQUARED] + _NO_E**2), 1)
         hold = left if fades else 1
         if load:

@@ -48,7 +48,7 @@ class Load(NamedTuple):
         Chaos that is sustained keeps its mean spin, as a lock does.
         """
         forced = self.forced(uniform_heat)
-        hold = forced.hold or float(bool(self.sustained and self.start.scatter))
+        hold = forced.hold or fading * bool(self.sustained and self.start.scatter)
         loss = forced.heat + forced.friction - forced.work + self.sustained
         return Lock(hold, forced.grip, forced.static, fading * loss)
 
