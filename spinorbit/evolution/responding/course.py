@@ -59,6 +59,7 @@ _LEAST_MISFIT = 1e-7  # and of the element itself
 _NODES = 0, 0.25, 0.75, 1  # Chebyshev's, with both ends
 _STEPS = 128  # at least, in a whole run: enough to draw it
 _AT_REST = 0.01  # of the typical drift: a free spin with less has come to a zero of the torque
+_CLOSED = 1e-14  # A gap to the lock that is only the rounding of the orbit's new mean motion.
 _CLOSING = 30  # Newton steps that bring a spin to its lock. A few do, unless the lock is unstable.
 # Of the limit of a stable lock. A lock is left a little before that limit, where a leg ends, and
 # the figure is taken up again well below it, so that the two cannot alternate.
@@ -311,7 +312,7 @@ class Course:
         if k is None:
             return unlocked
         for _ in range(_CLOSING):
-            if abs(gap := spin_of(k) - found[SPIN]) < 1e-15 * (1 + abs(spin)):
+            if abs(gap := spin_of(k) - found[SPIN]) < _CLOSED * (1 + abs(spin)):
                 return [spin_of(k), *found[LAG:]]
             slope = 1 - share * self.response.darwin_ratio(found, spin_of(k))
             if slope < 1 - MOST_INERTIA:

@@ -151,7 +151,10 @@ class _History:
                 motion = present.measure()
                 slow = self._corrected(slow, motion.spin, self._lock(motion))
             k = self._lock(motion)
-            if k is not None and not self._course.can_hold(k, slow):
+            if motion and k is not None and slow[SPIN] != spin_of(k):
+                slow = self._corrected(slow, spin_of(k), k)
+            is_open = motion and k is not None and slow[SPIN] != spin_of(k)  # No such lock exists.
+            if k is not None and (is_open or not self._course.can_hold(k, slow)):
                 leg = self._leave_an_unstable_lock(slow, k, last)
                 sample = self._on_the_averaged_equations(leg)
                 if leg.is_last:
