@@ -196,6 +196,16 @@ def test_a_libration_with_an_energy_like_the_orbits_is_warned_of():
     assert run.stopped is None and run.final_semi_major_axis > 0.99e8
 
 
+@pytest.mark.slow
+def test_a_libration_under_a_users_torque_with_an_angle_charges_the_orbit_for_the_centre():
+    bump = {"bump": "-size * n**2 * sin(3*theta - 3*true_anomaly) / distance**4"}
+    model = moon(0.02, 0.02, 0.003, torques=bump, parameters={"size": 5e-3})
+    with pytest.warns(spinorbit.ValidityWarning, match="not known whether the orbit"):
+        run = spinorbit.evolve(model, 0.3, 1, years_of(2e5))
+    expected = spinorbit.heating(model, "1:1").de_dt * run.years * YEAR
+    assert run.final_eccentricity - 0.02 == pytest.approx(expected, rel=0.02, abs=0)
+
+
 # A spin that holds much of the angular momentum
 
 

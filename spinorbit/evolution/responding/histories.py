@@ -23,7 +23,7 @@ from ...dynamics.equation import TWO_PI, wrapped
 from ...dynamics.interval import Window
 from ...dynamics.routes import Method, Tally
 from ...heat.motion import Motion
-from ...heat.response import LOG_N, SPIN, TIME, TURNS, Slow
+from ...heat.response import LAG, LOG_N, SPIN, TIME, TURNS, Slow
 from ...resonance import Harmonic, spin_of
 from ..batch import NON_RESONANT, Batch, Regime
 from ..loop import Evolution, Starts
@@ -148,7 +148,7 @@ class _History:
                 self._evolution(last.tile).return_to_the_map(self._batch, last.window)
             present = self._present(slow, tile, last and last.window)
             if motion is None and present.is_fast:
-                motion = present.measure()
+                motion = self._measure(present)
                 slow = self._corrected(slow, motion.spin, self._lock(motion))
             k = self._lock(motion)
             if motion and k is not None and slow[SPIN] != spin_of(k):
@@ -188,6 +188,24 @@ class _History:
 
     def _present(self, slow: Slow, tile: Tile, window: Window | None) -> PresentMotion:
         return PresentMotion(self._response, slow, self._evolution(tile), self._batch, window)
+
+    def _measure(self, present: PresentMotion) -> Motion:
+        """Return the present motion, with a forced part that the orbit can be charged for.
+
+        A user's torque that depends on an angle does far more work within a libration than on
+        average, so a trial run cannot give its mean. The resonance's centre serves instead.
+        """
+        motion = present.measure()
+        if math.isnan(motion.energy) or not self._response.depends_on_user_angles(present.slow):
+            return motion
+        slow = [motion.spin, *present.slow[LAG:]]
+        centre = self._course.lock(motion.harmonic, slow, slow)
+        return motion._replace(
+            forced=centre,
+            free_heat=motion.free_heat + motion.forced.heat - centre.heat,
+            free_friction=motion.free_friction + motion.forced.friction - centre.friction,
+            free_work=0.0,
+        )
 
     def _lock(self, motion: Motion | None) -> Harmonic | None:
         """Return the resonance that holds the spin, by the loop's criteria or by its ``motion``."""
@@ -240,7 +258,7 @@ class _History:
             )
             if not load:
                 return _Passage(leg, tile, window, gap, is_whole, None)
-            end = self._present(leg.at(state["clock"]), tile, window).measure()
+            end = self._measure(self._present(leg.at(state["clock"]), tile, window))
             orbits = float(state["clock"]) - leg.clock
             measured = MeasuredLeg(self._response, leg.path, orbits, load, end)
             is_regular, change = not (load.start.scatter or end.scatter), measured.change()
