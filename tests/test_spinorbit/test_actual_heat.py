@@ -198,8 +198,8 @@ def test_a_libration_with_an_energy_like_the_orbits_is_warned_of():
 
 @pytest.mark.slow
 def test_a_libration_under_a_users_torque_with_an_angle_charges_the_orbit_for_the_centre():
-    bump = {"bump": "-size * n**2 * sin(3*theta - 3*true_anomaly) / distance**4"}
-    model = moon(0.02, 0.02, 0.003, torques=bump, parameters={"size": 5e-3})
+    bump = {"bump": "-size * n**2 * sin(4*theta - 4*true_anomaly) / distance**5"}
+    model = moon(0.02, 0.02, 0.003, torques=bump, parameters={"size": 3e-3})
     with pytest.warns(spinorbit.ValidityWarning, match="not known whether the orbit"):
         run = spinorbit.evolve(model, 0.3, 1, years_of(2e5))
     expected = spinorbit.heating(model, "1:1").de_dt * run.years * YEAR

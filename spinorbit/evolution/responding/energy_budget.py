@@ -197,7 +197,7 @@ class EnergyBudget:
             return owed
         slow = leg.path.at(leg.orbits)
         if response.depends_on_user_angles(slow):  # The measured energy lacks that potential.
-            self.unpaid_heat += free_loss
+            self.unpaid_heat += abs(free_loss)
             return owed
         lost = start.energy - end.energy + harmonic / 2 * response.gain(slow, end.spin, core)
         lost += self._kinetic(slow[SPIN], slow[SPIN] + slow[LAG]) - self._kinetic(end.spin, core)

@@ -171,6 +171,6 @@ def note_unpaid_heat(doubts: Doubts, share: float) -> None:
             f"{share:.0%} of the heat comes from a free libration under a torque of [torques] that "
             "depends on an angle. It is not known whether the orbit or that torque pays for it, "
             "and the orbit is charged nothing. The changes of the semi-major axis and the "
-            f"eccentricity may be too small by that share. {_DIRECTLY}"
+            f"eccentricity may be off by that share. {_DIRECTLY}"
         )
         doubts.note(share, Caveat("unpaid-heat", text))
