@@ -91,8 +91,9 @@ def orbit_response() -> Definition:
 
 
 def slow_rates() -> Definition:
-    """The spins are means, each over the present n, and ``lag`` is the core's less the mantle's.
+    """Define the orbit-averaged rates of the spins, of log n and of e^2.
 
+    The spins are means, each over the present n, and ``lag`` is the core's less the mantle's.
     A resonance adds the torque that keeps the spin as it is, times ``hold``, which is 1 in a lock
     and 0 outside. The primary exerts the share ``grip`` of that, and ``static`` besides; the rest
     is the user's torque, as ``external`` is. That torque depends on the change of n that it makes,

@@ -26,6 +26,15 @@ class Lines(NamedTuple):
     sectoral: Floats
     radial: Floats
 
+    @property
+    def radial_weights(self) -> Floats:
+        """The squared amplitudes of the radial tide's modes. Each k above 0 stands for -k too."""
+        return np.asarray(on_arrays("radial_weight")(self.radial)[0] * (self.harmonics > 0))
+
+    def amplitude_of(self, k: float) -> float:
+        """Return A_k on a single orbit, or 0 if the harmonic ``k`` is not among these lines."""
+        return float(self.sectoral[self.harmonics == k].sum())
+
 
 def points_for(eccentricity: float) -> int:
     """How many even steps in an orbit resolve the forcing."""

@@ -14,17 +14,16 @@ import numpy as np
 from ..arrays import Floats
 from ..caveats import Caveat, silence, warn
 from ..doubts import Doubts
-from ..kernels.routines import on_arrays
 from ..model import keys
 from ..model.constants import constants_of
 from ..model.model import Model
+from ..model.relaxations import FLUID_POWER
 from ..resonance import label
 from .lines import lines_of
 from .tidal_law import TidalLaw, tidal_law
 
 _MATTERS = 1e-3  # Of the tide. A smaller doubt is below the digits that a table's rows can give.
 _SLACK = 1 + 1e-9  # For the rounding of a table's ends.
-_FLUID = 0.9  # A K that falls as this power of the frequency has shown its last relaxation.
 _HIGHEST_QUALITY = 0.75  # The most that K can be: half of a uniform fluid's k2.
 # Over n. A spin that passes a resonance spends too little time at lower frequencies to feel them,
 # unless they hold it there.
@@ -58,9 +57,9 @@ class LoveRange:
             return
         spin, e, n = place
         lines = lines_of(e, self._model._ranges[1])
-        radial = on_arrays("radial_weight")(lines.radial)[0] * (lines.harmonics > 0)
         omega = n * np.abs(np.concatenate([lines.harmonics - 2 * spin, lines.harmonics]))
-        forces = np.concatenate([lines.sectoral**2, radial]) * np.abs(_law(self._model)(omega)[0])
+        weights = np.concatenate([lines.sectoral**2, lines.radial_weights])
+        forces = weights * np.abs(_law(self._model)(omega)[0])
         forces *= forces > 1e-25  # On a circular orbit the other lines are rounding.
         shares = forces * (omega > lowest * n) / (forces.sum() or 1)
         self.note_frequencies(doubts, omega, shares)
@@ -128,10 +127,10 @@ class LoveRange:
         assert self._table
         law, low = _law(self._model), self._table.frequencies[0]
         first, second = law(low * np.array([1.0, 2.0]))[0]
-        if first <= 0 or second > 2**_FLUID * first:
+        if first <= 0 or second > 2**FLUID_POWER * first:
             return
         lines = lines_of(e, self._model._ranges[1])
-        amplitude = abs(float(lines.sectoral[lines.harmonics == k].sum()))
+        amplitude = abs(lines.amplitude_of(k))
         omega = n * (lines.harmonics - k)
         others = abs(float(lines.sectoral**2 @ (np.sign(omega) * law(np.abs(omega))[0])))
         # The resonant mode holds the spin if its torque can exceed that of all the others.

@@ -13,7 +13,7 @@ from ..generator.catalogue import EXACT_RELAXATIONS
 from ..model import keys
 from ..model.constants import constants_of
 from ..model.model import Model
-from ..model.relaxations import DEFAULT_TOLERANCE, Relaxations, fitted
+from ..model.relaxations import DEFAULT_TOLERANCE, FLUID_POWER, Relaxations, fitted
 from .lines import lines_of
 from .tidal_law import TidalLaw
 
@@ -22,7 +22,6 @@ _LOWEST = 1e-10  # rad/yr: a radian in ten billion years
 _HIGHEST = 1000  # times n, or four times the last tidal harmonic if that is more
 _ROWS_IN_A_DECADE = 12  # that are fitted. The error is measured at four times as many
 _MARGIN = 2.5  # of those past each end, where a fit is worst between its rows
-_FLUID = 0.9  # a K that falls as this power of the frequency has shown its last relaxation
 _UNSEEN = 0.01  # of the force in a lock: a bulge that a table may hide is worth a warning above it
 _ROUGH = 1e-2  # a law that no sum fits so well is refused
 
@@ -159,7 +158,7 @@ def _check_the_bulge(table: Relaxations, figure: float, strength: float) -> None
     low, seen = table.frequencies[0], sum(table.weights)
     first, second = table.quality(low * np.array([1, 2]))
     hidden = strength * (1.5 - seen)
-    if math.log2(second / first) < _FLUID and hidden > _UNSEEN * (figure + strength * seen):
+    if math.log2(second / first) < FLUID_POWER and hidden > _UNSEEN * (figure + strength * seen):
         warn(
             "table-hides-bulge",
             f"with {keys.MEMORY} a lock's bulge needs k2 down to rest, and {keys.LOVE_FILE} stops "

@@ -14,7 +14,6 @@ from ..arguments import floats
 from ..arrays import Floats
 from ..caveats import warn
 from ..errors import InputError
-from ..kernels.routines import on_arrays
 from ..model.constants import constants_of
 from ..model.model import Model
 from ..reading import quantities
@@ -150,11 +149,12 @@ def _change_of_the_tide(body: Model, used: float, meant: float) -> str:
     if body.law == "none":
         return ""
     law, n = tidal_law(body), float(constants_of(body).mean_motion)
-    k, sectoral, radial = lines_of(body.eccentricity, body._ranges[1])
-    radial_heat = (on_arrays("radial_weight")(radial)[0] * (k > 0)) @ (k * law(n * k)[0])
+    lines = lines_of(body.eccentricity, body._ranges[1])
+    k = lines.harmonics
+    radial_heat = lines.radial_weights @ (k * law(n * k)[0])
 
     def heat_and_torque(spin: float) -> tuple[float, float]:
-        torques = sectoral**2 * law(n * (k - 2 * spin))[0]
+        torques = lines.sectoral**2 * law(n * (k - 2 * spin))[0]
         return float(torques @ (k - 2 * spin) + radial_heat), float(torques.sum())
 
     ours, theirs = heat_and_torque(used), heat_and_torque(meant)

@@ -125,6 +125,9 @@ class Batch:
     def __setitem__(self, rows: Booleans | Integers, part: "Batch") -> None:
         self.states[rows], self.records[rows] = part.states, part.records
 
+    def copy(self) -> "Batch":
+        return Batch(self.states.copy(), self.records.copy())
+
     def __add__(self, other: "Batch") -> "Batch":
         return Batch(np.append(self.states, other.states), np.append(self.records, other.records))
 

@@ -51,9 +51,8 @@ _LIBRATIONS = 9  # In a trial run. Each window then has six, and errs by under 1
 _FEWEST_ORBITS = 24  # Of a trial run. A slower swing then leaves the forced part alone.
 _USUAL_ORBITS = 96  # Enough for the slow beat beside a secondary resonance, in most cases.
 _MOST_ORBITS = 3072  # Of a trial run at pericentres alone. A slower libration is not averaged.
-_MOST_SAMPLES = (
-    2**15
-)  # Of a trial run within the orbits, which then takes a few tenths of a second.
+# Of a trial run within the orbits, which then takes a few tenths of a second.
+_MOST_SAMPLES = 2**15
 _FEWEST_STEPS = 16  # In an orbit. They resolve a forced libration of a radian.
 _POINTS = 32  # Round a slow libration, for its mean.
 
@@ -254,7 +253,7 @@ class PresentMotion:
             slips.append(float(np.mean((window * (slip - np.mean(window**2 * slip))) ** 2)))
         friction = response.mantle * response.couplings[0] / response.elements(self.slow)[1]
         lines = lines_of(response.elements(self.slow)[0])
-        resonant = lines.sectoral[lines.harmonics == round(2 * float(spins.mean()))].sum()
+        resonant = lines.amplitude_of(round(2 * float(spins.mean())))
         creep = heat_of_creep(response, self.slow, bulge, resonant * np.exp(-2j * theta))
         return at_the_start(*heats) + creep, friction * at_the_start(*slips)
 
@@ -264,7 +263,7 @@ class PresentMotion:
 
     def _sample(self, orbits: int, steps: int) -> Samples:
         """Run a copy of the history for so many orbits, with so many samples in each."""
-        copy, flow = self.batch[np.zeros(1, np.int64)], self.evolution.interval.flow
+        copy, flow = self.batch.copy(), self.evolution.interval.flow
         if self.window:
             self.evolution.return_to_the_map(copy, self.window)
         state, (e, n, _) = copy.states, self.response.elements(self.slow)

@@ -332,8 +332,8 @@ def _check_the_lock(model: Model, response: Response, k: Harmonic, libration: fl
     e, spin = model.eccentricity, spin_of(k)
     force = response.mantle * response.force_of(k, e)
     push = response.body.tide.at(spin, e * e, response.mean_motion)[0]
-    user = response.user_near(e * e)
-    if abs(push + response.external(spin, e * e, 1.0)) > force and not (user and user.oscillates):
+    user_may_hold = response.depends_on_user_angles(response.start(spin))
+    if abs(push + response.external(spin, e * e, 1.0)) > force and not user_may_hold:
         warn(
             "lock-not-held",
             f"the figure is too weak to hold the spin in {label(k)}. The heat is that of the "

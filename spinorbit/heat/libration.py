@@ -53,9 +53,8 @@ def heat_of(
     slow, fast = (np.rint(np.fft.fftfreq(size) * size) for size in (rows, columns))
     harmonics = np.add.outer(slow * slow_frequency, fast / period).ravel()
     weights = np.abs(np.fft.fft2(forcing, norm="forward")).ravel() ** 2
-    radial = on_arrays("radial_weight")(lines.radial)[0] * (lines.harmonics > 0)
     sectoral = heat_of_lines(tide, orbit[1], spin, 2, harmonics, weights)
-    return sectoral + heat_of_lines(tide, orbit[1], spin, 0, lines.harmonics, radial)
+    return sectoral + heat_of_lines(tide, orbit[1], spin, 0, lines.harmonics, lines.radial_weights)
 
 
 def heat_of_lines(

@@ -16,7 +16,6 @@ from ..arrays import Floats
 from ..dynamics.lines import lines_of
 from ..dynamics.polynomials import chebyshev_nodes, series_on_grid
 from ..dynamics.tidal_law import tidal_law
-from ..kernels.routines import on_arrays
 from ..model.constants import constants_of
 from ..model.model import Model
 
@@ -92,10 +91,11 @@ class Tide:
 def _series(ends: tuple[float, float], stated: str | None) -> tuple[Floats, Floats, Floats]:
     """[term, mode] of the weights, and each mode's order and harmonic, as the kernel has them."""
     e_squared = (sum(ends) + (ends[1] - ends[0]) * chebyshev_nodes(_TERMS)) / 2
-    harmonics, sectoral, radial = lines_of(np.sqrt(e_squared), stated)
+    lines = lines_of(np.sqrt(e_squared), stated)
+    harmonics = lines.harmonics
     weights = {
-        2: sectoral**2 / np.where(harmonics == 2, 1, e_squared[:, None]),
-        0: on_arrays("radial_weight")(radial)[0] * (harmonics > 0) / e_squared[:, None],
+        2: lines.sectoral**2 / np.where(harmonics == 2, 1, e_squared[:, None]),
+        0: lines.radial_weights / e_squared[:, None],
     }
     columns, orders, kept = list[Floats](), list[float](), list[Floats]()
     for order, each in weights.items():

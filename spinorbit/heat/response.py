@@ -127,8 +127,7 @@ class Response:
 
     def force_of(self, k: Harmonic, eccentricity: float) -> float:
         """Return the size of the mantle's acceleration by the figure in a resonance, over n^2."""
-        lines = lines_of(eccentricity)
-        return self.figure * abs(float(lines.sectoral[lines.harmonics == float(k)].sum()))
+        return self.figure * abs(lines_of(eccentricity).amplitude_of(float(k)))
 
     def darwin_ratio(self, slow: Sequence[float], spin: float) -> float:
         """Return 3 C spin^2 over the orbit's moment of inertia, with C the mantle's alone.
@@ -189,15 +188,13 @@ class Response:
 
     def heats(self, slow: Sequence[float], lock: Lock = FREE) -> tuple[float, float, float]:
         """In W: of the body's tide, of its core's friction, and of the primary's tide."""
-        e_squared, ratio = _orbit_of(slow)
-        n = self.mean_motion * ratio
+        e_squared, n = self._orbit_for_a_tide(slow)
         tidal = self.uniform_heat(slow) + lock.heat
         friction = self.mantle * self.couplings[0] / n * slow[LAG] ** 2 + lock.friction
-        unit, of_the_primary = (n / self.year) ** 3, 0.0
+        unit, of_the_primary = self.power(slow), 0.0
         if self.primary:
             heat = self.primary.tide.at(slow[PRIMARY_SPIN], e_squared, n)[2]
-            of_the_primary = self.primary.moment * unit * heat
-        unit *= self.body.moment
+            of_the_primary = self.primary.moment * (n / self.year) ** 3 * heat
         return unit * max(tidal, 0.0), unit * max(friction, 0.0), of_the_primary
 
     # The user's torques

@@ -31,9 +31,8 @@ _GOOD_FIT = 1e-2  # A sum that is so near every row needs no warning.
 _NO_LIKENESS = 0.5  # A sum that misses a tenth of the rows by more serves no purpose.
 _MOST_NOISE = 0.1  # Rows that scatter by more may be a dense spectrum, and are not averaged.
 _DEVIATIONS = 6  # Gaussian noise stays within so many standard deviations, in any table.
-_UNRESOLVED = (
-    0.7  # The second difference of log K at a peak that is three rows wide at half height.
-)
+# The second difference of log K at a peak that is three rows wide at half height.
+_UNRESOLVED = 0.7
 
 
 def law_through(

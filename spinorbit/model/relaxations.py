@@ -20,6 +20,9 @@ import numpy as np
 from ..arrays import Floats
 
 DEFAULT_TOLERANCE = 1e-6
+# Below its last relaxation K falls as the first power of the frequency. A table whose lowest rows
+# fall as this power or faster has shown that relaxation.
+FLUID_POWER = 0.9
 
 _BEYOND = 30  # how far a rate 1 / tau may lie outside the frequencies. A faster one is the lag
 _CLOSEST = 0.05  # of two times' logarithms: the sums that fit have them ten times as far apart

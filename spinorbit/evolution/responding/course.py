@@ -112,8 +112,9 @@ class Course:
 
     @cached_property
     def depends_on_angles(self) -> bool:
-        user = self.response.user_near(self.model.eccentricity**2)
-        return bool(self.response.figure or (user and user.oscillates) or self._lags_long)
+        response = self.response
+        has_user_angles = response.depends_on_user_angles(response.start(0.0))
+        return bool(response.figure or has_user_angles or self._lags_long)
 
     @cached_property
     def memory(self) -> Memory | None:

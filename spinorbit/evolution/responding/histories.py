@@ -238,7 +238,7 @@ class _History:
 
         A leg in which a regular motion changes too much is run again, and shorter.
         """
-        course, state, before = self._course, self._state, self._batch[np.zeros(1, np.int64)]
+        course, state, before = self._course, self._state, self._batch.copy()
         k, reach = self._lock(motion), _CHANGE_OF_SPIN * max(abs(slow[SPIN]), 1)
         load = motion and self._budget.load(motion)
         most = longest if k is None or load else math.inf
@@ -264,7 +264,7 @@ class _History:
             is_regular, change = not (load.start.scatter or end.scatter), measured.change()
             if not (is_regular and change > _REDO and orbits > 2 * _SHORTEST_MEASURED):
                 return _Passage(leg, tile, window, gap, is_whole, measured)
-            self._batch[np.zeros(1, np.int64)] = before
+            self._batch[np.arange(len(before))] = before
             most = max(orbits / min(change, _GROWTH), _SHORTEST_MEASURED)
 
     def _along(self, leg: Leg, tile: Tile, window: Window) -> tuple[float, bool]:
