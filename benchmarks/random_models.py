@@ -288,7 +288,7 @@ def _with_memory(case: Case, slope: float, rigidity_ratio: float, strength: floa
 
 
 def stiff_body(random: Generator, case: Case) -> None:
-    """Under a changing n, draw a Maxwell body so stiff that its first bulge outlasts the run.
+    """Draw a Maxwell body so stiff that its first bulge outlasts the run, if n changes.
 
     The start is exactly at a resonance, where that bulge hangs on the last digits of the spin.
     """

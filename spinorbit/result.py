@@ -59,7 +59,7 @@ class Result(HasWarnings):
         return np.stack(columns, axis=-1).astype(dtype or float)
 
     def to_dict(self) -> dict[str, Any]:
-        """What the command prints with ``--json``.
+        """Return the result as the command prints it with ``--json``.
 
         Returns
         -------

@@ -155,7 +155,7 @@ class _Tree:
     def _one_leg(
         self, states: np.ndarray, time: float, weight: float
     ) -> list[tuple[np.ndarray, float]]:
-        """What becomes of one branch, and the chance of each."""
+        """Follow a branch for one leg, and return the branches it becomes, with their chances."""
         course, state = self._course, states[0]
         slow = _slow_of(state)
         tile = course.tiles.around(slow)

@@ -13,9 +13,8 @@ from ..resonance import Harmonic, harmonic_of, label
 Shares = dict[str, float]
 
 MATTERS = 0.005  # of the starts: a doubt about fewer gives no warning
-TOO_FAST = (
-    0.05  # the drift on a separatrix over the resonance's force, where the theory errs by 0.01
-)
+# The drift on a separatrix over the resonance's force, at which the theory errs by 0.01.
+TOO_FAST = 0.05
 
 _DOUBTS = {
     "overlapping": Caveat(

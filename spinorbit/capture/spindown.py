@@ -163,7 +163,7 @@ def spindown(
     history: bool = False,
     within: float = ARRIVED,
 ) -> SpinDown:
-    """The time that the secular torque takes from ``spin`` to ``to``, downward or upward.
+    """Return the time that the secular torque takes from ``spin`` to ``to``, down or up.
 
     Within a resonance's half width the triaxial torque carries the spin through the kink, so
     there the tide counts by its mean along the separatrix. A core starts at the mantle's spin,

@@ -234,7 +234,7 @@ def capture_sweep(
     *,
     years: float | None = None,
 ) -> CaptureSweep:
-    """``capture_odds`` at each value of a model key.
+    """Compute ``capture_odds`` at each value of a model key.
 
     Parameters
     ----------

@@ -43,8 +43,9 @@ _TIGHTEST_CORE = 1.0  # and above this share it overshoots
 
 
 class Family:
-    """``nodes`` are the mantle's equations, on a grid of ``sizes`` over ``ranges`` of e and log n.
+    """The equations of one model, as series over a range of the eccentricity and the mean motion.
 
+    ``nodes`` are the mantle's equations, on a grid of ``sizes`` over ``ranges`` of e and log n.
     ``couplings`` are the mantle's and the core's per year, if the core's spin is a variable, and
     else zeros. ``error`` is the last term of the series, as a share of each torque. ``caveats``
     are the warnings of building the equations, which ``check_validity`` gives.

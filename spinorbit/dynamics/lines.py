@@ -20,7 +20,10 @@ _FEWEST_POINTS = 64  # of a transform
 
 
 class Lines(NamedTuple):
-    """``sectoral`` has A_k, and ``radial`` the same of (a/r)^3, for each k of ``harmonics``."""
+    """The Fourier coefficients of the tide's forcing, for each k of ``harmonics``.
+
+    ``sectoral`` has the A_k of (a/r)^3 exp(2if), and ``radial`` has the coefficients of (a/r)^3.
+    """
 
     harmonics: Floats
     sectoral: Floats
@@ -37,13 +40,16 @@ class Lines(NamedTuple):
 
 
 def points_for(eccentricity: float) -> int:
-    """How many even steps in an orbit resolve the forcing."""
+    """Return how many even steps in an orbit resolve the forcing."""
     needed = 2 * _E_FOLDS / decay(eccentricity) if eccentricity > 1e-3 else 1
     return max(1 << math.ceil(math.log2(needed + 16)), _FEWEST_POINTS)
 
 
 def lines_of(eccentricity: Floats | float, stated: str | None = None) -> Lines:
-    """Along a last axis. A ``stated`` range of the tide's series leaves out the other A_k."""
+    """Return the lines at each eccentricity, along a last axis.
+
+    If the model has ``stated`` a range for the tide's series, the A_k outside it are 0.
+    """
     e = np.asarray(eccentricity)[..., None]
     tau = angles(points_for(float(e.max())))
     anomaly, step = np.pi + 0 * e * tau, np.ones(1)  # from there Newton's method converges

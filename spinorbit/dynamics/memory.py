@@ -153,8 +153,11 @@ def _check(relaxations: Relaxations, law: TidalLaw, tolerance: float) -> None:
 
 
 def _check_the_bulge(table: Relaxations, figure: float, strength: float) -> None:
-    """In a lock every relaxation adds to the figure, those too slow for the table among them. All
-    together they make no more than a uniform fluid's k2, which is 3/2."""
+    """Warn if relaxations that are too slow for the table could add much to the force in a lock.
+
+    In a lock every relaxation adds to the figure. All together they make no more than a uniform
+    fluid's k2, which is 3/2.
+    """
     low, seen = table.frequencies[0], sum(table.weights)
     first, second = table.quality(low * np.array([1, 2]))
     hidden = strength * (1.5 - seen)

@@ -98,10 +98,11 @@ def fastest_libration(response: Response, slow: Sequence[float], evolution: Evol
 
 @dataclass(frozen=True)
 class PresentMotion:
-    """One history, the only one in ``batch``, on the orbit of the slow state ``slow``.
+    """The measurement of one history's motion, on the orbit of the slow state ``slow``.
 
-    ``window`` is the last that the history ran in, or None at its start. Nothing here changes the
-    history, so its course does not depend on whether it is measured.
+    The history is the only one in ``batch``. ``window`` is the last that the history ran in, or
+    None at its start. Nothing here changes the history, so its course does not depend on whether it
+    is measured.
     """
 
     response: Response
@@ -190,7 +191,7 @@ class PresentMotion:
 
     @property
     def _follows_a_periodic_orbit(self) -> bool:
-        """Whether the history follows one, or did so until its run ended at this pericentre."""
+        """Whether the history follows a periodic orbit, or did until its run ended just now."""
         has_just_left = self.batch.records["left_its_orbit"][0] == self.batch.states["clock"][0]
         is_following = self.batch.in_regime(Regime.PERIODIC_ORBIT)[0]
         return bool(is_following or (has_just_left and self.batch.locked[0]))

@@ -10,7 +10,10 @@ _ROCHE = {"fluid": 2.44, "rigid": 1.26}
 
 
 def nearest_approach(response: Response) -> tuple[float, str]:
-    """The least pericentre in m, and what lies there. Refuses bodies that overlap already."""
+    """Return the least pericentre that a run may reach, in m, and the name of what lies there.
+
+    Bodies that overlap already are refused, and a start inside a rigid Roche limit is warned of.
+    """
     body, primary = response.body, response.primary
     start = response.axis * (1 - response.model.eccentricity)
     nearest = body.radius + (primary.radius if primary else 0)

@@ -104,7 +104,7 @@ class Heating(Result):
 
     @property
     def _curve(self) -> "Heating":
-        """In uniform rotation, at spins around this one."""
+        """The heat in uniform rotation at the spins around this result's, for a plot."""
         middle = float(np.mean(self.spin))
         half = max(1.25, abs(middle) / 2)
         with silence():
@@ -149,7 +149,7 @@ class HeatingSweep(Result):
 
 
 class NoAttractor(ComputationError):
-    """A sweep goes on past a value at which there is none."""
+    """The error of a resonance with no attractor. A sweep catches it, and goes on."""
 
 
 @records_warnings
@@ -160,7 +160,7 @@ def heating(
     spin: ArrayLike | None = None,
     libration: float | None = None,
 ) -> Heating:
-    """The tide's mean heat, in a resonance or in uniform rotation, and what it does to the orbit.
+    """Compute the tide's mean heat and the orbit's rates, in a resonance or in uniform rotation.
 
     Parameters
     ----------
@@ -210,7 +210,7 @@ def heating_sweep(
     libration: float | None = None,
     progress: Progress | None = None,
 ) -> HeatingSweep:
-    """``heating`` at each value of a model key.
+    """Compute ``heating`` at each value of a model key.
 
     Parameters
     ----------
@@ -328,7 +328,11 @@ def _in_a_resonance(model: Model, k: Harmonic, libration: float | None) -> Heati
 
 
 def _check_the_lock(model: Model, response: Response, k: Harmonic, libration: float) -> None:
-    """A stated libration is taken on trust, but the rates need a lock that the orbit drives."""
+    """Warn if the figure cannot hold this lock, or the orbit cannot force this ``libration``.
+
+    A stated libration is taken on trust for the heat, but the rates need a lock that the orbit
+    drives.
+    """
     e, spin = model.eccentricity, spin_of(k)
     force = response.mantle * response.force_of(k, e)
     push = response.body.tide.at(spin, e * e, response.mean_motion)[0]
@@ -400,7 +404,10 @@ def _result(
     uniform: Any,
     *rates: Any,
 ) -> Heating:
-    """``rates`` are those of log n, e^2 and d(theta)/d(tau), per radian of the mean anomaly."""
+    """Convert the heats and the rates into a ``Heating`` in SI units.
+
+    ``rates`` are those of log n, e^2 and d(theta)/d(tau), per radian of the mean anomaly.
+    """
     n, e = response.mean_motion / response.year, model.eccentricity
     if model._variables:
         warn(

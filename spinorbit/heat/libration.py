@@ -43,9 +43,12 @@ def heat_of(
     period: int = 1,
     slow_frequency: float = 0.0,
 ) -> float:
-    """On the ``orbit`` of this e and n. A row of ``phase`` has even steps over ``period`` orbits,
-    at least ``points_for`` in each. On a torus there is one for each of some even steps in the slow
-    angle, which turns at ``slow_frequency`` times n."""
+    """Return the tide's heat, over C n^3, of a body that librates by ``phase`` about ``spin``.
+
+    ``orbit`` is e, and n in rad/yr. A row of ``phase`` has even steps over ``period`` orbits, at
+    least ``points_for`` in each. A torus has one row for each of some even steps in its slow angle,
+    which turns at ``slow_frequency`` times n.
+    """
     lines, (rows, columns) = lines_of(orbit[0], tide.stated_range), phase.shape
     spectrum = np.zeros(columns, complex)
     spectrum[period * lines.harmonics.astype(int)] = lines.sectoral

@@ -40,7 +40,11 @@ class Locks:
         self._points, self._equations = cache(self._point), cache(self._equation)
 
     def at(self, k: Harmonic, slow: Sequence[float], hold: float = 1.0) -> Lock:
-        """A point with no periodic orbit is passed over."""
+        """Return what the lock ``k`` adds to the averaged equations, times ``hold``.
+
+        The result is interpolated on a grid of e and n. A point of the grid with no periodic orbit
+        is left out.
+        """
         response, e_squared = self._response, max(slow[E_SQUARED], 0.0)
         e, n, _ = response.elements(slow)
         i, across = divmod(math.asinh(e / _SMALL_E) / _STEP_IN_E, 1)
@@ -95,7 +99,10 @@ def at_the_bottom(dynamics: Dynamics, k: Harmonic) -> FixedPoint | None:
 
 
 def lock_of(response: Response, slow: Sequence[float], means: Means, grip: float) -> Lock:
-    """On an attractor with these ``means``, where the primary's torque balances the user's."""
+    """Return what an attractor with these ``means`` adds to the averaged equations.
+
+    On an attractor the primary's mean torque balances the user's.
+    """
     spin, e_squared, ratio = slow[0], max(slow[E_SQUARED], 0.0), math.exp(slow[LOG_N])
     torque, _, heat = response.body.tide.at(spin, e_squared, response.mean_motion * ratio)
     needed = -response.external(spin, e_squared, ratio) - torque

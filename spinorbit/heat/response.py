@@ -46,8 +46,11 @@ _HIGHEST_E_SQUARED = BANDS[-1] ** 2
 
 
 class Lock(NamedTuple):
-    """What a resonance adds. The first three are as in ``slow_rates``. The others are powers of the
-    forced libration: more tidal ``heat``, the core's ``friction``, and the user's ``work``."""
+    """The terms that a resonance adds to the averaged equations.
+
+    ``hold``, ``grip`` and ``static`` are as in ``slow_rates``. The others are powers of the forced
+    libration: more tidal ``heat``, the core's ``friction``, and the user's ``work``.
+    """
 
     hold: float = 1.0
     grip: float = 1.0
@@ -61,8 +64,11 @@ FREE = Lock(hold=0.0)
 
 
 class Body(NamedTuple):
-    """``moment`` is its C in kg m^2, and ``inertia`` that over the orbit's at the start. They are 0
-    where the model gives no size, and so is the ``radius``, in m."""
+    """One of the two bodies, with its tide and its ``mass`` in kg.
+
+    ``moment`` is its C in kg m^2, and ``inertia`` is C over the orbit's moment of inertia at the
+    start. Both are 0 where the model gives no size, and so is the ``radius``, in m.
+    """
 
     tide: Tide
     mass: float
@@ -73,8 +79,11 @@ class Body(NamedTuple):
 
 
 class Response:
-    """Of one model, whose orbit has this ``mean_motion`` in rad/yr and this ``axis`` in m.
-    ``year`` is in seconds, ``mantle`` is its share of C, and ``couplings`` are per year."""
+    """The orbit-averaged equations of one model.
+
+    The model's orbit has this ``mean_motion`` in rad/yr and this ``axis`` in m. ``year`` is in
+    seconds, ``mantle`` is the mantle's share of C, and ``couplings`` are per year.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model, values = on_a_fixed_orbit(model), dict(model._values)
@@ -107,12 +116,12 @@ class Response:
         return [spin, 0.0, self._primary_spin, 0.0, self.model.eccentricity**2, 0.0, 0.0]
 
     def elements(self, slow: Sequence[float]) -> tuple[float, float, float]:
-        """e, n in rad/yr, and a in m."""
+        """Return e, n in rad/yr, and a in m."""
         e_squared, ratio = _orbit_of(slow)
         return math.sqrt(e_squared), self.mean_motion * ratio, self.axis * ratio ** (-2 / 3)
 
     def inertia_at(self, slow: Sequence[float]) -> float:
-        """The body's, over the orbit's."""
+        """Return the body's moment of inertia over the orbit's."""
         return self.body.inertia * _orbit_of(slow)[1] ** (4 / 3)
 
     @property
@@ -140,7 +149,7 @@ class Response:
     # Rates
 
     def rates(self, slow: Sequence[float], lock: Lock = FREE) -> list[float]:
-        """Of each place in the state, per radian of the mean anomaly."""
+        """Return the rate of each place in the slow state, per radian of the mean anomaly."""
         (e_squared, ratio), (spin, lag, primary_spin) = _orbit_of(slow), slow[:3]
         n, nearness = self.mean_motion * ratio, ratio ** (4 / 3)
         torque, excess, _ = self.body.tide.at(spin, e_squared, n)
@@ -187,7 +196,7 @@ class Response:
         return self.body.moment * (self.elements(slow)[1] / self.year) ** 3
 
     def heats(self, slow: Sequence[float], lock: Lock = FREE) -> tuple[float, float, float]:
-        """In W: of the body's tide, of its core's friction, and of the primary's tide."""
+        """Return the heats of the body's tide, its core's friction and the primary's tide, in W."""
         e_squared, n = self._orbit_for_a_tide(slow)
         tidal = self.uniform_heat(slow) + lock.heat
         friction = self.mantle * self.couplings[0] / n * slow[LAG] ** 2 + lock.friction
@@ -200,7 +209,7 @@ class Response:
     # The user's torques
 
     def user_near(self, e_squared: float) -> UserTorques | None:
-        """As they are at the top of this eccentricity's band, where they have most harmonics."""
+        """Return the user's torques at the top of this band of e, where harmonics are most."""
         return self._users(band_of(e_squared))
 
     def _user_in_a_band(self, i: int) -> UserTorques | None:
@@ -211,7 +220,7 @@ class Response:
             return user_torques(model_at(self.model, top, self.mean_motion))
 
     def external(self, spin: float, e_squared: float, ratio: float) -> float:
-        """Their mean over both angles, where n is this ``ratio`` of the model's."""
+        """Return the user's torque averaged over both angles, at ``ratio`` times the model's n."""
         if (user := self.user_near(e_squared)) is None:
             return 0.0
         moved = user.on_the_orbit(
@@ -251,7 +260,7 @@ class Response:
 
 
 def _orbit_of(slow: Sequence[float]) -> tuple[float, float]:
-    """e^2, and n over the model's."""
+    """Return e^2, and n over the model's."""
     e_squared, log_n = slow[E_SQUARED], slow[LOG_N]
     if not 0 <= e_squared <= _HIGHEST_E_SQUARED:
         e_squared = _HIGHEST_E_SQUARED if e_squared > 0 else 0.0

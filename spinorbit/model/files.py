@@ -65,8 +65,11 @@ def load_model(source: str | os.PathLike[str] | Mapping[str, Any]) -> Model:
 
 
 def load_changed(source: str, changes: Mapping[str, Any]) -> Model:
-    """The ``changes`` come before any check, so they may supply what a file lacks, mend what it
-    has wrong, or settle what it would be warned of."""
+    """Load a preset or a model file with some of its keys changed.
+
+    The ``changes`` come before any check, so they may supply what a file lacks, mend what it has
+    wrong, or remove the cause of a warning.
+    """
     with recorded() as caveats:
         if source.lower().replace("_", "-") in presets():
             model = from_text(preset_text(source), source, changes=changes)

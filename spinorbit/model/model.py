@@ -90,7 +90,7 @@ class Model(HasWarnings):
         return float(dict(self._values)["orbit.eccentricity"].magnitude)
 
     def replace(self, /, **changes: Any) -> "Model":
-        """A copy with other values.
+        """Return a copy of the model with other values.
 
         Parameters
         ----------

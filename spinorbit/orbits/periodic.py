@@ -337,7 +337,10 @@ def is_untrapped(dynamics: Dynamics, k: Harmonic) -> bool:
 
 
 def why_none(dynamics: Dynamics, k: Harmonic, period: int | None = None) -> str:
-    """It says that there is none only where the forcing is weak enough to know."""
+    """Say why no periodic orbit of the resonance ``k`` was found.
+
+    The text claims that no orbit exists only where the forcing is weak enough to be sure.
+    """
     if _is_searched(dynamics):
         return (
             f"none of period {period or dynamics.period_of(k)} was found from any theta, with the "

@@ -23,9 +23,8 @@ from ..resonance import Harmonic, spin_of
 
 Guess = tuple[float, float]
 
-_ANGLES_PER_WELL = (
-    24  # to each well and each crest that the forcing can have along the return curve
-)
+# Samples for each well and each crest that the forcing can have along the return curve.
+_ANGLES_PER_WELL = 24
 _MOST_STEPS = 60  # toward one point of that curve: enough to halve a bracket down to rounding
 _SAME_ANGLE = 1e-9  # In radians. A symmetric orbit lies on a bracket's end, but for its rounding.
 # The grid over the section, where the forcing is strong.

@@ -68,8 +68,9 @@ class Cells:
 
 
 class Columns:
-    """``blocks`` gives the file's lines anew at each call, and there are at most ``size``.
+    """The rows of a text table, cut into columns by the layout that its first rows show.
 
+    ``blocks`` gives the file's lines anew at each call, and there are at most ``size`` lines.
     ``above`` are the lines before the first row, without their marks of a comment. ``titled`` says
     whether any of them had none. ``count`` is that of the columns, and ``separator`` is None for
     any run of spaces. With ``is_plain`` the lines are nothing but rows parted by commas, as

@@ -27,8 +27,12 @@ class TableFile:
 
 
 def open_table(path: Path, fitness: Callable[[list[Heading]], int]) -> TableFile:
-    """``fitness`` counts the names in a line that the caller knows. Where the layout does not say
-    which line is the header, it is the fittest, or the nearest of those."""
+    """Open a text table in any known layout, and find its header.
+
+    ``fitness`` counts the names in a line that the caller knows. Where the layout does not say
+    which line is the header, the line with most known names is taken, and of equals the one nearest
+    the rows.
+    """
     file = TextFile(path)
     head = [*islice(chain.from_iterable(lines for _, lines in file.blocks()), MAX_HEADER)] or [""]
     is_horizons = horizons.is_horizons(head)

@@ -99,7 +99,10 @@ class _Workers:
         self._since, self._next_warning = time.monotonic(), _FIRST_WARNING_SECONDS
 
     def check(self, theirs: Versions | str, address: str) -> None:
-        """``theirs`` is text if the worker could not import spinorbit."""
+        """Refuse a worker with another spinorbit, and warn of one whose results may differ.
+
+        ``theirs`` has the worker's versions, or is an error's text if it cannot import spinorbit.
+        """
         if isinstance(theirs, str):
             raise ComputationError(
                 f"the worker at {address} cannot import spinorbit ({theirs}): install it there"
@@ -143,8 +146,11 @@ class _Workers:
 
 
 def _travelling_task() -> Callable[..., tuple[Versions | str, str, list[Row], tuple[Caveat, ...]]]:
-    """A nested function is sent whole, so it runs where spinorbit cannot be imported, and says so.
-    Its work is sent as bytes, which the scheduler need not understand."""
+    """Return the function that a worker runs on a batch of samples.
+
+    A nested function is sent whole, so it runs even where spinorbit cannot be imported, and can
+    report that. Its work is sent as bytes, which the scheduler need not understand.
+    """
 
     def task(work: bytes | None, samples: Any = (), dask_worker: Any = None) -> Any:
         import distributed

@@ -276,10 +276,10 @@ def _plan(
 
 @records_warnings
 def load_survey(path: str | os.PathLike[str], strips: int = 1) -> Survey:
-    """The survey in a results file.
+    """Read the survey in a results file.
 
-    Short histories finish first, so of an unfinished one only the unbroken run from sample 0
-    is a fair draw. Only that is counted.
+    Short histories finish first, so in an unfinished survey only the unbroken run of samples from
+    sample 0 is a fair draw. Only that run is counted.
 
     Parameters
     ----------

@@ -153,7 +153,7 @@ class Journal:
 
 @contextmanager
 def appending(path: Path, plan: Plan, samples: int) -> Iterator[Journal]:
-    """For a run of so many ``samples``. The file is locked meanwhile."""
+    """Open and lock a results file, to append the rows of a run of so many ``samples``."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not a regular file")

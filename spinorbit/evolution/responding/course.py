@@ -71,7 +71,10 @@ _NEAR_THE_LIMIT = 0.2
 
 @dataclass(frozen=True)
 class Leg:
-    """Along ``path``, from the orbit ``clock`` of its run. ``k`` is the lock that it assumes."""
+    """A part of a run, as the averaged equations predict it.
+
+    The leg follows ``path`` from the orbit ``clock`` of its run. ``k`` is the lock that it assumes.
+    """
 
     course: "Course"
     path: Path
@@ -96,12 +99,15 @@ class Leg:
 
     @property
     def stopped(self) -> str | None:
-        """Why its run ends before its time."""
+        """The reason why the run ends early at the end of this leg, or None."""
         return None if self.path.cause in ("", END) else self.path.cause
 
 
 class Course:
-    """Of one model for so many ``years``. It never changes, so threads may share it."""
+    """The predictor of legs for one model, over a run of so many ``years``.
+
+    A course never changes, so threads may share it.
+    """
 
     def __init__(self, model: Model, years: float) -> None:
         self.model, self.years, self.response = model, years, response_of(model)
@@ -137,7 +143,7 @@ class Course:
         return abs(self.response.rates(slow)[SPIN]) <= _AT_REST * self.response.drift_near(slow)
 
     def tile_for_the_map(self, slow: Slow) -> Tile:
-        """As wide as the orbit's change while a free spin drifts by 1."""
+        """Return a tile as wide as the orbit's change while a free spin drifts by 1."""
         rates = self.response.rates([slow[SPIN] + OFF_RESONANCE, *slow[LAG:]])
         e, span = self.response.elements(slow)[0], 1 / self.response.drift_near(slow)
         of_e = abs(rates[E_SQUARED]) / (2 * (e + _NO_E) * (1 - e))
@@ -228,8 +234,12 @@ class Course:
         until: float | None = None,
         load: Load | None = None,
     ) -> Leg:
-        """Within its ``tile`` and these ``spins``, for at most ``longest`` orbits, and up to the
-        time ``until``, which by default is the run's end. ``load`` is the measured motion."""
+        """Predict the leg that begins at the slow state ``start``, in the lock ``k`` or free.
+
+        The leg stays within its ``tile`` and these ``spins``. It lasts at most ``longest`` orbits,
+        and up to the time ``until``, which by default is the run's end. ``load`` is the measured
+        motion.
+        """
         response, start = self.response, [*start[:TURNS], 0.0]
         e, is_held = response.elements(start)[0], self.lock(k, start, start, load).hold > 0
 
@@ -275,12 +285,12 @@ class Course:
         return Window(tile.interval.flow.elements(pieces, waits), pieces, end, limit)
 
     def _points(self, states: Sequence[Slow]) -> np.ndarray:
-        """Rows: the years since the first, e and n."""
+        """Return three rows: the years since the first state, e and n."""
         rows = [(x[TIME] - states[0][TIME], *self.response.elements(x)[:2]) for x in states]
         return np.transpose(rows)
 
     def _cubics(self, path: Path) -> np.ndarray:
-        """[e or n, power of the years since its start]."""
+        """Return the cubics along a path, as [e or n, power of the years since its start]."""
         years, *values = self._points([path.at(share * path.orbits) for share in _NODES])
         powers = np.zeros((2, 4))
         powers[:, 0] = first = np.array(values)[:, 0]
@@ -291,7 +301,7 @@ class Course:
         return powers
 
     def _fits(self, path: Path) -> bool:
-        """At the solver's steps, which have found every feature, and in the middle."""
+        """Return whether the cubics fit the path at the solver's steps, and in its middle."""
         inside = path.states[: int(np.searchsorted(path.knots, path.orbits))]
         years, *values = self._points([*inside, path.at(path.orbits / 2), path.at(path.orbits)])
         missed = np.abs(polynomial.polyval(years, self._cubics(path).T) - values).max(axis=1)
@@ -323,8 +333,11 @@ class Course:
         return unlocked
 
     def source(self, slow: Slow, spin: float, k: Harmonic | None) -> tuple[float, float]:
-        """The mean harmonic of the figure's terms that change a mean spin here, and their share
-        beside the user's. A term of size a that beats at d does so as a^2 / d^3."""
+        """Return the mean harmonic of the figure's terms that change a mean spin here.
+
+        The second result is the share of those terms beside the user's. A term of size a that beats
+        at the frequency d changes the mean spin as a^2 / d^3.
+        """
         response = self.response
         user = response.user_near(max(slow[E_SQUARED], 0))
         if not response.figure:

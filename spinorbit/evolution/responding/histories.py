@@ -54,7 +54,7 @@ _KEPT = 64  # loops, each of one tile
 
 
 class Responding:
-    """As an ``Evolution``, for a ``course``."""
+    """The runner of spin histories on an orbit that responds. It is used as an ``Evolution`` is."""
 
     def __init__(self, course: Course, method: Method) -> None:
         self.course, self.method = course, method
@@ -64,7 +64,7 @@ class Responding:
         )
 
     def check_validity(self, low: float, high: float) -> None:
-        """For starts between these spins."""
+        """Warn if the method may not hold for starts between these spins."""
         if not self.is_all_averaged:
             first = self.course.tile_for_the_map(self.course.response.start(high))
             with gathered() as caveats:
@@ -80,7 +80,7 @@ class Responding:
         observe: Observer | None = None,
         progress: Callable[[float], None] | None = None,
     ) -> Iterator[Batch]:
-        """Yields each history as it ends. They share no orbit, and so run one at a time.
+        """Yield each history as it ends. Histories share no orbit, and so run one at a time.
 
         ``observe`` gets the samples of each leg once that leg is accepted. ``progress`` gets the
         time in years at every checkpoint.
@@ -108,12 +108,12 @@ class _Passage(NamedTuple):
 
     @property
     def motion(self) -> Motion | None:
-        """The motion at its end, if that was measured."""
+        """The motion at the end of the leg, if it was measured."""
         return self.measured.end if self.measured else None
 
 
 class _History:
-    """One history on its way."""
+    """The state of one history while it runs, with its samples, its doubts and its energy."""
 
     def __init__(
         self,
@@ -179,7 +179,7 @@ class _History:
         return bool(self._record["regime"] == Regime.MAP)
 
     def _tile_for(self, slow: Slow, last: Tile | None) -> Tile:
-        """A spin that stays on the map gets wider and wider ones."""
+        """Return the tile for this state. A spin that stays on the map gets ever wider tiles."""
         if not self._is_on_the_map:
             return last if last and last.holds(slow) else self._course.tiles.around(slow)
         if last is None or not last.is_for_the_map:
@@ -214,7 +214,7 @@ class _History:
         return motion.harmonic if motion else None
 
     def _first_length(self, slow: Slow) -> float:
-        """The orbits in which the typical drift would take a spin astray."""
+        """Return the number of orbits in which the typical drift would take a spin astray."""
         return max(_ASTRAY / (TWO_PI * self._response.drift_near(slow)), _FEWEST_ORBITS)
 
     def _next_length(self, last: _Passage, longest: float, slow: Slow) -> float:
@@ -268,7 +268,10 @@ class _History:
             most = max(orbits / min(change, _GROWTH), _SHORTEST_MEASURED)
 
     def _along(self, leg: Leg, tile: Tile, window: Window) -> tuple[float, bool]:
-        """Returns the mean spin less the predicted one, and whether the prediction has held."""
+        """Run the spin along a leg.
+
+        Return the mean spin less the predicted one at the end, and whether the prediction has held.
+        """
         state, record, events = self._state, self._record, self._record["events"]
         record["turned"], gap, marks = 0.0, 0.0, [(leg.clock, 0.0)]
         is_chaotic = bool(leg.load and leg.load.start.scatter)

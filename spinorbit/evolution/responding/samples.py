@@ -15,7 +15,7 @@ from .energy_budget import MeasuredLeg
 
 
 class Sample(NamedTuple):
-    """One sample, in the units of a ``History``."""
+    """The orbit, the spins and the heats at one time, in the units of a ``History``."""
 
     time: float
     eccentricity: float
