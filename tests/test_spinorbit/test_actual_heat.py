@@ -5,7 +5,7 @@ Stated figures are from the two-body problem with nothing averaged, as ``two_bod
 
 import numpy as np
 import pytest
-from two_body import Body, Pair, Start, solve
+from two_body import SAMPLES, Body, Pair, Start, solve
 
 import spinorbit
 
@@ -96,6 +96,19 @@ def test_the_spin_at_pericentre_is_not_taken_for_the_mean_spin(evolves):
     run = spinorbit.evolve(spinorbit.load_model(mimas), 3.141591656, 0.9921265545, 1)
     assert run.to_dict()["final_heating"] == pytest.approx(6.33e8, rel=2e-3, abs=0)
     assert not evolves or run.heating == pytest.approx(6.33e8, rel=2e-3, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("e", "triaxiality", "theta", "spin"),
+    [(0.017, 0.476, 2.7093, 2.5988), (0.015, 0.1, 0, 2.0365), (0.05, 0.01, 0, 1.53)],
+)
+def test_the_step_from_a_start_to_its_mean_spin_moves_e_as_in_the_two_body_problem(
+    e, triaxiality, theta, spin
+):
+    """The first two steps pass over a narrow resonance, and the third ends in 3:2."""
+    run = spinorbit.evolve(moon(e, triaxiality, 0.01), theta, spin, years_of(40))
+    reference = two_bodies(e, triaxiality, 0.01, theta, spin, 40).eccentricity
+    assert run.final_eccentricity == pytest.approx(reference.mean(), abs=np.ptp(reference) / 2)
 
 
 # A libration that has not yet decayed
@@ -256,6 +269,18 @@ def test_a_heavy_spin_in_a_stable_lock_has_its_rates_and_no_warning():
     change = run.final_semi_major_axis - run.semi_major_axis[0]
     assert change == pytest.approx(rates.da_dt * run.years * YEAR, rel=0.03, abs=0)
     assert not run.warnings
+
+
+@pytest.mark.filterwarnings("ignore::spinorbit.ValidityWarning")
+@pytest.mark.parametrize(("spin", "is_locked"), [(1.004, True), (1.011, False)])
+def test_a_heavy_spin_that_starts_near_a_separatrix_is_warned_of(spin, is_locked):
+    """On a fixed orbit both starts would librate, since the resonance's half width is 0.012."""
+    years = years_of(100, 1e7, 1.05e22)
+    pair = Pair(Body(1e22, 1.1e6, 0.4, lag=0.058 * 6), Body(5e20), 0.001)
+    theta = solve(pair, Start(1e7, 0.05, 0, spin, 0.0), years * YEAR).theta[::SAMPLES]
+    assert (np.ptp(theta - 2 * np.pi * np.arange(len(theta))) < np.pi) == is_locked
+    run = spinorbit.evolve(heavy(1e7, 6, e=0.05), 0, spin, years)
+    assert codes(run) == (set() if is_locked else {"heavy-spin"})
 
 
 def test_heating_gives_no_rates_past_the_darwin_limit():

@@ -46,6 +46,7 @@ from ...resonance import Harmonic, spin_of
 from .energy_budget import Load
 from .limits import boundaries
 from .path import Limit, Path, follow, soon_before
+from .start import exchange_at_the_start
 from .tiles import TRIAL_SPINS, Tile, Tiles
 from .validity import note_path
 
@@ -311,14 +312,24 @@ class Course:
     # What the figure has done
 
     def corrected(
-        self, slow: Slow, spin: float, core: float, k: Harmonic | None, heat: float = 0.0
+        self,
+        slow: Slow,
+        spin: float,
+        core: float,
+        k: Harmonic | None,
+        heat: float = 0.0,
+        theta: float | None = None,
     ) -> Slow:
         """Return the state in which the spins are these, and not those predicted.
 
         The orbit also gives the energy ``heat``, which is over C n^2. With ``k`` the mantle ends
         exactly in that lock, after the change of n that this makes, if there is such a state.
+        ``theta`` is given if ``slow`` is a start at pericentre, and not a mean state.
         """
         harmonic, share = self.source(slow, (slow[SPIN] + spin) / 2, k)
+        if theta is not None and self.response.figure:
+            harmonic, energy = exchange_at_the_start(self.response, slow, theta, spin, k)
+            heat += energy
         unlocked = found = self.response.exchanged(slow, spin, core, harmonic, share, heat)
         if k is None:
             return unlocked

@@ -31,6 +31,7 @@ from ..present_motion import PresentMotion, fastest_libration
 from .course import Course, Leg
 from .energy_budget import EnergyBudget, MeasuredLeg
 from .samples import Observer, Sample, Sampler
+from .start import is_near_a_separatrix
 from .tiles import Tile
 from .validity import (
     note_chaos,
@@ -327,7 +328,8 @@ class _History:
         """
         state, k = self._state, k if k is not None and self._course.can_hold(k, slow) else None
         spin = spin if k is None else spin_of(k)
-        found = self._course.corrected(slow, spin, float(state["core"]), k, heat)
+        theta = float(state["theta"]) if slow is self._start else None
+        found = self._course.corrected(slow, spin, float(state["core"]), k, heat, theta)
         state["spin"] *= math.exp(slow[LOG_N] - found[LOG_N]) if k is None else 1
         state["core"] *= math.exp(slow[LOG_N] - found[LOG_N])
         return found
@@ -345,7 +347,8 @@ class _History:
             start = leg.path.states[0]
             frequency = fastest_libration(self._response, start, self._evolution(passage.tile))
             note_wide_libration(self.doubts, self._response, start, leg.load, frequency)
-        first, (before, after) = self._record["start"][1], (leg.path.states[0][SPIN], slow[SPIN])
+        first_theta, first = self._record["start"]
+        before, after = leg.path.states[0][SPIN], slow[SPIN]
         # The resonances that this leg has come to from outside, and any that it has left.
         met = (min(before, after) - tables.reaches < tables.spins) & (
             tables.spins < max(before, after) + tables.reaches
@@ -358,6 +361,8 @@ class _History:
             and (met.any() or self._course.memory)
         ):
             spins.append(after)
+        if not leg.clock and is_near_a_separatrix(self._response, self._start, first_theta):
+            spins.append(round(2 * first) / 2)
         for spin in spins:
             note_heavy_spin(self.doubts, self._response, slow, spin)
         if is_the_end and (budget := self._budget).heat > 0:
