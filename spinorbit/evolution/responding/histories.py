@@ -324,9 +324,12 @@ class _History:
     def _corrected(self, slow: Slow, spin: float, k: Harmonic | None, heat: float = 0.0) -> Slow:
         """Return the slow state with this mean spin, or in the lock ``k``, and rescale the spins.
 
-        A lock that the orbit cannot hold is not closed.
+        The spin is not brought to a lock that the orbit cannot hold, since that step would move the
+        resonance farther off than it moves the spin.
         """
-        state, k = self._state, k if k is not None and self._course.can_hold(k, slow) else None
+        state = self._state
+        if k is not None and not self._course.can_hold(k, slow):
+            spin, k = slow[SPIN], None
         spin = spin if k is None else spin_of(k)
         theta = float(state["theta"]) if slow is self._start else None
         found = self._course.corrected(slow, spin, float(state["core"]), k, heat, theta)
