@@ -3,6 +3,8 @@
 Stated figures are from the two-body problem with nothing averaged, as ``two_body.py`` solves it.
 """
 
+import re
+
 import numpy as np
 import pytest
 from two_body import SAMPLES, Body, Pair, Start, solve
@@ -222,6 +224,29 @@ def test_a_libration_with_an_energy_like_the_orbits_is_warned_of():
         run = spinorbit.evolve(model, 0, 1, years_of(400, 1e8, 1e25))
     assert "libration-moves-orbit" in codes(run) and len(said) == len(run.warnings)
     assert run.stopped is None and run.final_semi_major_axis > 0.99e8
+
+
+@pytest.mark.filterwarnings("ignore::spinorbit.ValidityWarning")
+@pytest.mark.parametrize("e", [0.02, 0.025, 0.03])
+@pytest.mark.slow
+def test_a_libration_that_drains_the_whole_eccentricity_does_not_stall_the_run(e):
+    model = model_of(e, 1e8, 9.94e24, 6e22, 5.5e6, 0.0876, lag(0.5, 1400))
+    run = spinorbit.evolve(model, 0.18, 0.737, 20)
+    assert run.years == pytest.approx(20, abs=0.01) and run.final_eccentricity < 1e-6
+    assert "libration-moves-orbit" in codes(run)
+
+
+@pytest.mark.filterwarnings("ignore::spinorbit.ValidityWarning")
+def test_a_free_libration_that_beats_with_the_eccentricity_is_warned_of_with_its_size():
+    years = years_of(60, 1e8, 1.001e25)
+    run = spinorbit.evolve(
+        model_of(0.004, 1e8, 1e25, 1e22, 1.3e6, 0.47, lag(0.5, 1)), 0, 0.55, years
+    )
+    (warning,) = (each for each in run.warnings if each.code == "libration-moves-orbit")
+    pair = Pair(Body(1e22, 1.3e6, 0.4, lag=0.5), Body(1e25), 0.47)
+    e = solve(pair, Start(1e8, 0.004, 0, 0.55, 0.0), years * YEAR).eccentricity.mean()
+    stated = float(re.search(r"off by (\d+)%", warning.text)[1]) / 100
+    assert 0.5 < stated / abs((run.final_eccentricity / e) ** 2 - 1) < 2
 
 
 @pytest.mark.slow

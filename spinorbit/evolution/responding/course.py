@@ -163,7 +163,10 @@ class Course:
         hold = left if fades else 1
         if load:
             measured = load.lock(self.response.uniform_heat(slow), left)
-            return measured._replace(hold=hold * measured.hold)
+            # The orbit can give at most the eccentricity's energy in one revolution. A faster drain
+            # has no average, and would stall the solver as e vanishes.
+            most = max(slow[E_SQUARED], 0) / (2 * TWO_PI * self.response.inertia_at(slow))
+            return measured._replace(hold=hold * measured.hold, heat=min(measured.heat, most))
         return FREE if k is None else self._locks.at(k, slow, hold)
 
     def instability(self, k: Harmonic, slow: Sequence[float]) -> float:

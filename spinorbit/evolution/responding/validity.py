@@ -23,6 +23,12 @@ _WIDE_LIBRATION = 0.05  # The error of a rate that is worth a warning.
 # Against the two-body problem, the error is about this part of the libration's energy over the
 # eccentricity's.
 _ERROR_OF_A_WIDE_ONE = 0.2
+# In units of n, of a libration's frequency less n. A slower beat does not outlast the change of a
+# wide libration's frequency, and a faster one is a short period.
+_SLOWEST_BEAT, _FASTEST_BEAT = 0.1, 0.3
+# Against the two-body problem, e swings by about this times C / m a^2 times the libration's speed
+# over its beat.
+_SWING_OF_E = 1.0
 _DOUBLING = 0.45  # In units of n. The period doubles near 1/2, and sooner as e grows.
 _MATTERS = 0.03  # Of the heat. A part that is in doubt is not worth a warning below this.
 _MOST_STATES = 16  # Of a leg, at which the pace of the orbit is checked.
@@ -88,10 +94,11 @@ def note_wide_libration(
 ) -> None:
     """Note a doubt if a fast libration acts back on the orbit, which it is averaged over.
 
-    ``frequency`` is that of a small libration, over n. There are three ways:
+    ``frequency`` is that of a small libration, over n. There are four ways:
 
     - A libration that the orbit drives has an energy like the eccentricity's.
     - A free libration as energetic decays through the frequency n or n/2, and kicks e there.
+    - A free libration near the frequency n beats slowly with the eccentricity, and swings it.
     - The orbit's response shifts the frequency, and so the size of a sustained libration.
     """
     motion, inertia = load.start, response.inertia_at(slow)
@@ -104,7 +111,11 @@ def note_wide_libration(
     passes = any(slowest < 1.05 * each and 0.95 * each < frequency for each in (0.5, 1))
     energy = 2 * inertia * max(driven, free * passes) / e_squared
     shift = 3 * inertia * frequency**2 * damping / motion.heat * (load.sustained > motion.heat / 2)
-    if (error := max(energy * _ERROR_OF_A_WIDE_ONE, shift)) > _WIDE_LIBRATION:
+    beat, swing = max(slowest - 1, 1 - frequency, _SLOWEST_BEAT), 0.0
+    if beat < _FASTEST_BEAT and free > 0:
+        swing = _SWING_OF_E * inertia * math.sqrt(2 * free / e_squared) / beat
+    # The heat goes as e^2, and so errs by twice the share by which e swings.
+    if (error := max(energy * _ERROR_OF_A_WIDE_ONE, 2 * swing, shift)) > _WIDE_LIBRATION:
         text = (
             f"at {slow[TIME]:.4g} yr a libration in resonance with the orbit acts back on it, "
             "which is left out. The heat, and the changes of the eccentricity and the semi-major "
