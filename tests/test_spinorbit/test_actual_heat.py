@@ -334,6 +334,31 @@ def test_a_heavy_spin_that_starts_near_a_separatrix_is_warned_of(spin, is_locked
     assert codes(run) == (set() if is_locked else {"heavy-spin"})
 
 
+@pytest.mark.filterwarnings("ignore::spinorbit.ValidityWarning")
+def test_a_lock_just_short_of_the_darwin_limit_is_warned_of():
+    """A start that misses this lock by half a per cent already leaves it."""
+    years = years_of(300, 5.8e6, 1.05e22)
+    pair = Pair(Body(1e22, 1.1e6, 0.4, lag=0.058 * 6), Body(5e20), 0.001)
+    theta = solve(pair, Start(5.8e6, 0.05, 0, 1.005, 0.0), years * YEAR).theta[::SAMPLES]
+    assert np.ptp(theta - 2 * np.pi * np.arange(len(theta))) > np.pi
+    run = spinorbit.evolve(heavy(5.8e6, 6, e=0.05), 0, 1, years)
+    (warning,) = run.warnings
+    assert warning.code == "darwin-instability" and "barely stable" in warning.text
+
+
+@pytest.mark.filterwarnings("ignore::spinorbit.ValidityWarning")
+def test_a_start_whose_eccentricity_the_figure_swings_is_warned_of_with_the_swing():
+    years = years_of(30, 6e6, 1.1e23)
+    run = spinorbit.evolve(
+        model_of(0.005, 6e6, 1e23, 1e22, 1e6, 0.05, lag(0.1, 1)), 0, 0.998, years
+    )
+    (warning,) = (each for each in run.warnings if each.code == "swinging-eccentricity")
+    pair = Pair(Body(1e22, 1e6, 0.4, lag=0.1), Body(1e23), 0.05)
+    e = solve(pair, Start(6e6, 0.005, 0, 0.998, 0.0), years * YEAR).eccentricity
+    stated = float(re.search(r"eccentricity by (\S+) ", warning.text)[1])
+    assert stated == pytest.approx(np.ptp(e) / 2, rel=0.1, abs=0)
+
+
 def test_heating_gives_no_rates_past_the_darwin_limit():
     with pytest.warns(spinorbit.ValidityWarning, match="Darwin"):
         assert np.isnan(spinorbit.heating(heavy(5e6, 600), "1:1").da_dt)

@@ -38,6 +38,7 @@ from .validity import (
     note_darwin_instability,
     note_heavy_spin,
     note_lock,
+    note_swinging_eccentricity,
     note_unpaid_heat,
     note_wide_libration,
 )
@@ -346,12 +347,14 @@ class _History:
         slow, tables = leg.at(state["clock"]), passage.tile.tables
         if leg.k is not None and self._record["events"]:
             note_lock(self.doubts, self._response, slow, leg.k)
+        start = leg.path.states[0]
+        frequency = fastest_libration(self._response, start, self._evolution(passage.tile))
         if leg.load:
-            start = leg.path.states[0]
-            frequency = fastest_libration(self._response, start, self._evolution(passage.tile))
             note_wide_libration(self.doubts, self._response, start, leg.load, frequency)
+        if not leg.clock and self._lock(passage.motion) == 2:
+            note_swinging_eccentricity(self.doubts, self._response, start, frequency)
         first_theta, first = self._record["start"]
-        before, after = leg.path.states[0][SPIN], slow[SPIN]
+        before, after = start[SPIN], slow[SPIN]
         # The resonances that this leg has come to from outside, and any that it has left.
         met = (min(before, after) - tables.reaches < tables.spins) & (
             tables.spins < max(before, after) + tables.reaches

@@ -12,12 +12,16 @@ from ...caveats import Caveat
 from ...doubts import Doubts
 from ...dynamics.equation import TWO_PI
 from ...heat.response import E_SQUARED, LOG_N, PRIMARY_SPIN, SPIN, TIME, Response, Slow
-from ...resonance import Harmonic, label
+from ...resonance import Harmonic, label, spin_of
 from .energy_budget import Load
 
 _FASTEST = 1e-3  # The change of e^2 or log n in an orbit, as for a prescribed history.
 # Of 3 C spin^2 over the orbit's moment of inertia. A libration's frequency is then off by 5%.
 _HEAVY_SPIN = 0.1
+# Of the same ratio. A swing of a tenth in a then takes the ratio past 1, and a start that misses the
+# lock by 4% in its spin makes such a swing.
+_BARELY_STABLE = 0.8
+_AMBIGUOUS_HEAT = 0.1  # Of the heat, at a start's worst phase. A typical phase has half that error.
 _TURNING = 0.3  # The pericentre's turning of the resonant angle, over the libration's frequency.
 _WIDE_LIBRATION = 0.05  # The error of a rate that is worth a warning.
 # Against the two-body problem, the error is about this part of the libration's energy over the
@@ -63,7 +67,22 @@ def note_path(
 
 
 def note_lock(doubts: Doubts, response: Response, slow: Slow, k: Harmonic) -> None:
-    """Note a doubt if this lock turns the pericentre, as every lock but 1:1 does when e nears 0."""
+    """Note a doubt if this lock is barely stable, or if it turns the pericentre.
+
+    Every lock but 1:1 turns the pericentre when e nears 0.
+    """
+    ratio = response.can_librate * response.darwin_ratio(slow, spin_of(k))
+    if ratio > _BARELY_STABLE:
+        text = (
+            f"the lock in {label(k)} is barely stable: 3 C spin^2 is {ratio:.2g} of the orbit's "
+            "moment of inertia, and from 1 on no lock is stable (the Darwin instability). A "
+            "libration that shrinks the orbit by "
+            f"{max(1 - math.sqrt(ratio), 0):.0%} would break the lock, and that is left out. The "
+            "outcome, the semi-major axis, the eccentricity and the heat hold only if the "
+            f"libration stays smaller. {_DIRECTLY}"
+        )
+        # A lock that was given up at any time is the worse doubt.
+        doubts.note(-math.inf, Caveat("darwin-instability", text))
     inertia, e = response.mantle * response.inertia_at(slow), response.elements(slow)[0]
     force = response.force_of(k, e)
     # The figure's term a_k goes as e^|k - 2|, and turns the pericentre at C n a_k' / (2 m a^2 e).
@@ -122,6 +141,26 @@ def note_wide_libration(
             f"axis, may be off by {min(error, 1):.0%}{' or more' * (error > 1)}. {_DIRECTLY}"
         )
         doubts.note(min(error, 2), Caveat("libration-moves-orbit", text))
+
+
+def note_swinging_eccentricity(
+    doubts: Doubts, response: Response, start: Slow, frequency: float
+) -> None:
+    """Note a doubt if a run starts in 1:1 with an e that is not far above its short-period swing.
+
+    ``frequency`` is that of a small libration, over n. The figure and the bulge that give it also
+    pull on the orbit, as an oblate body would.
+    """
+    e, inertia = response.elements(start)[0], response.mantle * response.inertia_at(start)
+    swing = 0.75 * inertia * frequency**2  # That is 9 (B - A) / 4 m a^2 for a figure alone.
+    if e and (error := 2 * swing / e) > _AMBIGUOUS_HEAT:
+        text = (
+            f"the body's figure swings the osculating eccentricity by {swing:.2g} within each "
+            f"orbit, and the model's {e:.3g} is taken as the mean. If it is an osculating value, "
+            "the heat, and the changes of the eccentricity and the semi-major axis, may be off by "
+            f"{min(error, 1):.0%}{' or more' * (error > 1)}. State the mean eccentricity"
+        )
+        doubts.note(error, Caveat("swinging-eccentricity", text))
 
 
 def note_heavy_spin(doubts: Doubts, response: Response, slow: Slow, spin: float) -> None:
