@@ -74,7 +74,9 @@ class History(Result):
     final_variables, variables : dict
         Each of the model's ``[variables]`` by name, at the end and at each sample.
     final_eccentricity, final_semi_major_axis, semi_major_axis : float, float, ndarray or None
-        Of an orbit that evolves: at the end, and at each sample. The axis is in m.
+        Of an orbit that evolves: at the end, and at each sample. The axis is in m. They go with
+        the spin at that pericentre, so a run can be continued from them. So a swings with the spin,
+        and e with a free libration outside 1:1, but e is a mean over the short periods.
     heating, core_heating, primary_heating : ndarray or None
         There, in W at each sample: the mean heat of the body's tide, of a core's friction, and of
         the tide on the primary.

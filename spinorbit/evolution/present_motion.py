@@ -212,7 +212,8 @@ class PresentMotion:
             circle = Circle.of_a_point(point)
             means = means_on(held, circle, response.body.tide, response.mantle, _POINTS)
             forced = lock_of(response, slow, means, grip_of(response, equation, point))
-        return Motion(spin_of(k), k, response.uniform_heat(slow), forced)
+        offset = point.spin - spin_of(k)
+        return Motion(spin_of(k), k, response.uniform_heat(slow), forced, forced_offset=offset)
 
     def _on_its_pendulum(self) -> tuple[Floats, float]:
         """Return the spin's offsets at even times round an averaged libration, and its frequency.

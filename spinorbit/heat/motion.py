@@ -78,6 +78,8 @@ class Motion(NamedTuple):
         The share by which the heat varies between two windows in chaos. It is 0 if regular.
     creep_heat : float
         What a bulge adds that is still relaxing from an earlier motion. The orbit pays none of it.
+    forced_offset : float
+        What the forced part adds to the mean spin at a pericentre, over n.
     """
 
     spin: float
@@ -91,6 +93,7 @@ class Motion(NamedTuple):
     energy_error: float = 0.0
     scatter: float = 0.0
     creep_heat: float = 0.0
+    forced_offset: float = 0.0
 
     @property
     def heat(self) -> float:
@@ -107,6 +110,7 @@ class _Window(NamedTuple):
     forced_work: float
     external: float
     energy: float
+    forced_offset: float
     free_work: float
     free_heat: float
     free_friction: float
@@ -166,7 +170,8 @@ def motion_of(
     free = means.free_heat, means.free_friction, means.free_work
     forcing = _forcing(response.elements(slow)[0], samples.theta.shape[1], None)
     creep = heat_of_creep(response, slow, samples.bulge, forcing * np.exp(-2j * samples.theta))
-    return Motion(spin, harmonic, uniform, forced, *free, means.energy, error, scatter, creep)
+    rest = means.energy, error, scatter, creep, means.forced_offset
+    return Motion(spin, harmonic, uniform, forced, *free, *rest)
 
 
 def heat_of_creep(
@@ -276,6 +281,7 @@ def _means_in_a_window(
         forced_work,
         mean(torque),
         energy,
+        float(periodic(swing)[0]),
         mean(swing * torque) - forced_work,
         free_heat,
         friction * mean(slip**2) - forced_friction,

@@ -23,7 +23,7 @@ from ..model.constants import constants_of
 from ..model.derived import size_of_orbit
 from ..model.model import Model
 from ..model.primary import in_its_keys
-from ..resonance import Harmonic
+from ..resonance import Harmonic, spin_of
 from .modes import BANDS, Tide, band_of
 
 SPIN = 0  # the mantle's mean
@@ -233,6 +233,18 @@ class Response:
     def gain(self, slow: Slow, spin: float, core: float) -> float:
         """Return the angular momentum, over C n, that brings the mean spins to these."""
         return spin - slow[SPIN] + (1 - self.mantle) * (core - spin - slow[LAG])
+
+    def energy_of_a_libration(self, slow: Slow, k: Harmonic, offset: float) -> float:
+        """Return the energy, over C n^2, that e lends to a free libration in the lock ``k``.
+
+        ``offset`` is the libration's part of the spin at this moment, over the present n. The
+        figure's term of harmonic k takes k/2 times as much energy from the orbit as angular
+        momentum, and the eccentricity gives the difference.
+        """
+        if self.depends_on_user_angles(slow):  # The user's torque may hold the lock.
+            return 0.0
+        spin = spin_of(k)
+        return self.mantle * (spin - 1) * offset / (1 - self.darwin_ratio(slow, spin))
 
     def exchanged(
         self, slow: Slow, spin: float, core: float, k: float, share: float = 1, heat: float = 0

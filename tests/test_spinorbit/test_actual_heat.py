@@ -102,18 +102,39 @@ def test_the_spin_at_pericentre_is_not_taken_for_the_mean_spin(evolves):
 
 @pytest.mark.parametrize(
     ("e", "triaxiality", "theta", "spin", "share"),
-    [(0.017, 0.476, 2.7093, 2.5988, 1), (0.015, 0.1, 0, 2.0365, 1), (0.05, 0.01, 0, 1.56, 0.1)],
+    [(0.017, 0.476, 2.7093, 2.5988, 1), (0.015, 0.1, 0, 2.0365, 1), (0.05, 0.01, 0, 1.56, 0.2)],
 )
 def test_the_step_from_a_start_to_its_mean_spin_moves_e_as_in_the_two_body_problem(
     e, triaxiality, theta, spin, share
 ):
     """Two steps pass over a narrow resonance, and must leave e within its short-period swing.
 
-    The third start librates in 3:2, which moves e by far more than the short periods do.
+    The third start librates in 3:2, which swings e by far more than the short periods do.
     """
     run = spinorbit.evolve(moon(e, triaxiality, 0.01), theta, spin, years_of(40))
-    reference = two_bodies(e, triaxiality, 0.01, theta, spin, 40).eccentricity
-    assert run.final_eccentricity == pytest.approx(reference.mean(), abs=share * np.ptp(reference))
+    reference = two_bodies(e, triaxiality, 0.01, theta, spin, 41)
+    expected = np.interp(run.time * YEAR, reference.time, reference.eccentricity)
+    assert run.eccentricity == pytest.approx(expected, abs=share * np.ptp(reference.eccentricity))
+
+
+@pytest.mark.parametrize(("triaxiality", "spin"), [(0.1, 1.63), (0.003, 1.52)])
+def test_a_run_in_pieces_ends_on_the_orbit_of_a_whole_run(triaxiality, spin):
+    """The tide is too weak to act, so each piece must give back what its start has taken."""
+    model = model_of(0.03, 1e8, 1e24, 1e21, 5e6, triaxiality, lag(0.3, 1e-6))
+    theta, orbits = 0, []
+    for _ in range(12):
+        run = spinorbit.evolve(model, theta, spin, years_of(100, 1e8, 1e24))
+        theta, spin, e, axis = (
+            run.final_theta,
+            run.final_spin,
+            run.final_eccentricity,
+            run.final_semi_major_axis,
+        )
+        model = model.replace(eccentricity=e, semi_major_axis=f"{axis} m")
+        orbits.append((e, spin))
+    # A libration in 3:2 keeps e^2 + (C / m a^2) spin, which bounds the swing of e.
+    e, spins = np.transpose(orbits)
+    assert np.abs(e**2 - 0.03**2).max() < 1e-3 * np.ptp(spins)
 
 
 @pytest.mark.parametrize("resonance", ["1:1", "3:2"])
@@ -357,6 +378,22 @@ def test_a_start_whose_eccentricity_the_figure_swings_is_warned_of_with_the_swin
     e = solve(pair, Start(6e6, 0.005, 0, 0.998, 0.0), years * YEAR).eccentricity
     stated = float(re.search(r"eccentricity by (\S+) ", warning.text)[1])
     assert stated == pytest.approx(np.ptp(e) / 2, rel=0.1, abs=0)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
+def test_a_heavy_spin_that_is_held_without_a_proof_of_capture_is_warned_of():
+    """Its libration has decayed by the end, but its e has lagged behind the true one on the way."""
+    model = model_of(0.2, 1e7, 1e22, 3e22, 2.5e6, 0.01, lag(0.3, 150))
+    run = spinorbit.evolve(model, 0, 1.5, years_of(1500, 1e7, 4e22))
+    assert codes(run) == {"heavy-spin"}
+
+
+@pytest.mark.filterwarnings("ignore::spinorbit.ValidityWarning")
+def test_a_forced_libration_near_the_orbits_frequency_is_warned_of():
+    """The two-body problem has 13% less heat than the averaged equations."""
+    model = model_of(0.02, 1e8, 1e24, 1e21, 5e6, 0.28, lag(0.3, 1))
+    assert codes(spinorbit.evolve(model, 0, 0.81482, 1)) == {"libration-moves-orbit"}
 
 
 def test_heating_gives_no_rates_past_the_darwin_limit():

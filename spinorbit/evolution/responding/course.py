@@ -24,6 +24,7 @@ from ...dynamics.memory import Memory
 from ...dynamics.memory_zones import memory_zones
 from ...errors import InputError
 from ...heat.locks import Locks
+from ...heat.motion import Motion
 from ...heat.primary_checks import check_primary
 from ...heat.response import (
     E_SQUARED,
@@ -46,7 +47,6 @@ from ...resonance import Harmonic, spin_of
 from .energy_budget import Load
 from .limits import boundaries
 from .path import Limit, Path, follow, soon_before
-from .start import exchange_at_the_start
 from .tiles import TRIAL_SPINS, Tile, Tiles
 from .validity import note_path
 
@@ -321,18 +321,20 @@ class Course:
         core: float,
         k: Harmonic | None,
         heat: float = 0.0,
-        theta: float | None = None,
+        motion: Motion | None = None,
     ) -> Slow:
         """Return the state in which the spins are these, and not those predicted.
 
         The orbit also gives the energy ``heat``, which is over C n^2. With ``k`` the mantle ends
         exactly in that lock, after the change of n that this makes, if there is such a state.
-        ``theta`` is given if ``slow`` is a start at pericentre, and not a mean state.
+
+        ``motion`` is given if ``slow`` is a start at pericentre, and not a mean state. A model's e
+        is already a mean over the short periods, so then only a free libration changes it.
         """
         harmonic, share = self.source(slow, (slow[SPIN] + spin) / 2, k)
-        if theta is not None and self.response.figure:
-            harmonic, energy = exchange_at_the_start(self.response, slow, theta, spin, k)
-            heat += energy
+        if motion:
+            harmonic, offset = 2, slow[SPIN] - spin - motion.forced_offset
+            heat -= 0 if k is None else self.response.energy_of_a_libration(slow, k, offset)
         unlocked = found = self.response.exchanged(slow, spin, core, harmonic, share, heat)
         if k is None:
             return unlocked

@@ -51,6 +51,7 @@ _SHORTEST_MEASURED = 32  # Orbits in a measured leg. Its trial runs are longer t
 _REDO = 2.5  # Times the change that a leg aims at, from which it is run again and shorter.
 _GROWTH = 8  # The most from one measured leg's length to the next.
 _IN_CHAOS = 1 / 8  # Of the time so far, in a chaotic leg. So the end of the chaos is soon seen.
+_HELD = _ASTRAY / 4  # A mean spin so far from a free prediction is being held by the figure.
 _FREE_HEAT = 0.03  # Of the final heat. A free libration that makes less cannot spoil it.
 _KEPT = 64  # loops, each of one tile
 
@@ -151,7 +152,8 @@ class _History:
             present = self._present(slow, tile, last and last.window)
             if motion is None and present.is_fast:
                 motion = self._measure(present)
-                slow = self._corrected(slow, motion.spin, self._lock(motion))
+                at_the_start = motion if slow is self._start else None
+                slow = self._corrected(slow, motion.spin, self._lock(motion), motion=at_the_start)
             k = self._lock(motion)
             if motion and k is not None and slow[SPIN] != spin_of(k):
                 slow = self._corrected(slow, spin_of(k), k)
@@ -322,18 +324,24 @@ class _History:
         swings = leg.k is None and passage.is_whole and self._course.rests_on_its_bulge(slow)
         return self._corrected(slow, slow[SPIN] + passage.gap * (not swings), k, owed)
 
-    def _corrected(self, slow: Slow, spin: float, k: Harmonic | None, heat: float = 0.0) -> Slow:
+    def _corrected(
+        self,
+        slow: Slow,
+        spin: float,
+        k: Harmonic | None,
+        heat: float = 0.0,
+        motion: Motion | None = None,
+    ) -> Slow:
         """Return the slow state with this mean spin, or in the lock ``k``, and rescale the spins.
 
-        The spin is not brought to a lock that the orbit cannot hold, since that step would move the
-        resonance farther off than it moves the spin.
+        The arguments are as for ``Course.corrected``. The spin is not brought to a lock that the
+        orbit cannot hold, since that step would move the resonance farther than the spin.
         """
         state = self._state
         if k is not None and not self._course.can_hold(k, slow):
             spin, k = slow[SPIN], None
         spin = spin if k is None else spin_of(k)
-        theta = float(state["theta"]) if slow is self._start else None
-        found = self._course.corrected(slow, spin, float(state["core"]), k, heat, theta)
+        found = self._course.corrected(slow, spin, float(state["core"]), k, heat, motion)
         state["spin"] *= math.exp(slow[LOG_N] - found[LOG_N]) if k is None else 1
         state["core"] *= math.exp(slow[LOG_N] - found[LOG_N])
         return found
@@ -344,7 +352,7 @@ class _History:
         with gathered() as caveats:
             passage.tile.tables.family.check_validity()
         self.doubts.note_each(caveats)
-        slow, tables = leg.at(state["clock"]), passage.tile.tables
+        slow = leg.at(state["clock"])
         if leg.k is not None and self._record["events"]:
             note_lock(self.doubts, self._response, slow, leg.k)
         start = leg.path.states[0]
@@ -353,28 +361,34 @@ class _History:
             note_wide_libration(self.doubts, self._response, start, leg.load, frequency)
         if not leg.clock and self._lock(passage.motion) == 2:
             note_swinging_eccentricity(self.doubts, self._response, start, frequency)
-        first_theta, first = self._record["start"]
-        before, after = start[SPIN], slow[SPIN]
-        # The resonances that this leg has come to from outside, and any that it has left.
-        met = (min(before, after) - tables.reaches < tables.spins) & (
-            tables.spins < max(before, after) + tables.reaches
-        )
-        spins = tables.spins[met & (np.abs(tables.spins - first) > tables.reaches)].tolist()
-        spins = spins if leg.k is None else [] if state["locked"] else [spin_of(leg.k)]
-        if (
-            is_the_end
-            and self._sampler.free_share > _FREE_HEAT
-            and (met.any() or self._course.memory)
-        ):
-            spins.append(after)
-        if not leg.clock and is_near_a_separatrix(self._response, self._start, first_theta):
-            spins.append(round(2 * first) / 2)
-        for spin in spins:
+        for spin in self._resonances_in_doubt(passage):
             note_heavy_spin(self.doubts, self._response, slow, spin)
         if is_the_end and (budget := self._budget).heat > 0:
             is_chaotic = bool(passage.motion and passage.motion.scatter)
             note_chaos(self.doubts, budget.chaotic_share, budget.scatter, is_chaotic)
             note_unpaid_heat(self.doubts, budget.unpaid_heat / budget.heat)
+
+    def _resonances_in_doubt(self, passage: _Passage) -> list[float]:
+        """Return the spins at which this leg would go otherwise, if a libration moved the orbit."""
+        leg, tables, is_locked = passage.leg, passage.tile.tables, self._state["locked"]
+        first_theta, first_spin = self._record["start"]
+        ends = leg.path.states[0][SPIN], leg.at(self._state["clock"])[SPIN]
+        met = (min(ends) - tables.reaches < tables.spins) & (
+            tables.spins < max(ends) + tables.reaches
+        )
+        if leg.k is None:
+            # The resonance of the start counts only while it holds a spin that was predicted free.
+            is_held = abs(passage.gap) > _HELD and not is_locked
+            from_outside = np.abs(tables.spins - first_spin) > tables.reaches
+            spins: list[float] = tables.spins[met & (from_outside | is_held)].tolist()
+        else:
+            spins = [] if is_locked else [spin_of(leg.k)]
+        still_librates = not self._batch.open[0] and self._sampler.free_share > _FREE_HEAT
+        if still_librates and (met.any() or self._course.memory):
+            spins.append(ends[1])
+        if not leg.clock and is_near_a_separatrix(self._response, self._start, first_theta):
+            spins.append(round(2 * first_spin) / 2)
+        return spins
 
     # Without the figure
 

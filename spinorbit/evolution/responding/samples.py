@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ...heat.response import FREE, LAG, PRIMARY_SPIN, SPIN, TIME, Lock, Response, Slow
+from ...resonance import Harmonic
 from ..batch import Regime
 from ..present_motion import PresentMotion
 from .course import Leg
@@ -34,12 +35,16 @@ Observer = Callable[[Sample], None]
 
 
 class _Checkpoint(NamedTuple):
-    """A history at one pericentre. ``heat`` and ``friction`` are what a slow swing adds there."""
+    """A history at one pericentre. ``heat`` and ``friction`` are what a slow swing adds there.
+
+    Unless the history ``is_on_the_map``, its spin leaves out the free libration.
+    """
 
     clock: float
     theta: float
     spin: float
     core: float
+    is_on_the_map: bool
     heat: float
     friction: float
 
@@ -69,18 +74,18 @@ class Sampler:
         """Keep the present checkpoint. Unless its leg ``is_measured``, measure its slow swing."""
         batch = present.batch
         clock, theta, spin, core = batch.states[["clock", "theta", "spin", "core"]][0].item()
-        swing, last = (0.0, 0.0), self._last_trial
+        swing, last, is_on_the_map = (0.0, 0.0), self._last_trial, batch.in_regime(Regime.MAP)[0]
         if self.is_observed and not is_measured:
-            needs_a_trial = batch.in_regime(Regime.MAP)[0] and batch.open[0]
+            needs_a_trial = is_on_the_map and batch.open[0]
             # No trial run begins inside the last one, so they cost no more than the history does.
             if needs_a_trial and last and clock < last.clock + present.orbits_in_a_slow_trial / 2:
                 swing = last.heat, last.friction
             else:
                 swing = self._slow_swing(present)
-                self._last_trial = _Checkpoint(clock, theta, spin, core, *swing)
+                self._last_trial = _Checkpoint(clock, theta, spin, core, is_on_the_map, *swing)
         if not self.is_observed:
             self._waiting.clear()
-        self._waiting.append(_Checkpoint(clock, theta, spin, core, *swing))
+        self._waiting.append(_Checkpoint(clock, theta, spin, core, is_on_the_map, *swing))
 
     def _slow_swing(self, present: PresentMotion) -> tuple[float, float]:
         """Return the heat and the friction beyond those of the predicted uniform rotation."""
@@ -109,12 +114,15 @@ class Sampler:
                 )
             # A sample's orbit has the angular momentum that its spin lacks at that moment.
             pays = float(not response.depends_on_user_angles(mean))
-            spin = each.spin
+            spin, energy = each.spin, owed * share
+            if leg.k is not None and each.is_on_the_map:
+                offset = spin - mean[SPIN] - _forced_offset(measured, leg.k)
+                energy += response.energy_of_a_libration(mean, leg.k, offset)
             if leg.k is not None:  # A libration's speed is measured from the n that it changes.
                 spin = mean[SPIN] + (spin - mean[SPIN]) / (
                     1 - pays * response.darwin_ratio(mean, mean[SPIN])
                 )
-            now = response.exchanged(mean, spin, each.core, 2, pays, owed * share)
+            now = response.exchanged(mean, spin, each.core, 2, pays, energy)
             sample = self._sample(mean, now if each.clock else self._start, each.theta, lock)
             self.observe(sample)
         heat = response.uniform_heat(mean) + lock.heat
@@ -129,3 +137,9 @@ class Sampler:
         e, n, axis = self._response.elements(now)
         spins, heats = (now[SPIN], now[SPIN] + now[LAG]), self._response.heats(mean, lock)
         return Sample(now[TIME], e, n, theta, *spins, axis, now[PRIMARY_SPIN], *heats)
+
+
+def _forced_offset(measured: MeasuredLeg | None, k: Harmonic) -> float:
+    """Return the forced part of the spin at pericentre in the lock ``k``, or 0 if it is unknown."""
+    motions = (measured.end, measured.load.start) if measured else ()
+    return next((each.forced_offset for each in motions if each.harmonic == k), 0.0)

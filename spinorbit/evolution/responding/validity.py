@@ -18,8 +18,8 @@ from .energy_budget import Load
 _FASTEST = 1e-3  # The change of e^2 or log n in an orbit, as for a prescribed history.
 # Of 3 C spin^2 over the orbit's moment of inertia. A libration's frequency is then off by 5%.
 _HEAVY_SPIN = 0.1
-# Of the same ratio. A swing of a tenth in a then takes the ratio past 1, and a start that misses the
-# lock by 4% in its spin makes such a swing.
+# Of the same ratio. A swing of a tenth in a then takes the ratio past 1, and a start that misses
+# the lock by 4% in its spin makes such a swing.
 _BARELY_STABLE = 0.8
 _AMBIGUOUS_HEAT = 0.1  # Of the heat, at a start's worst phase. A typical phase has half that error.
 _TURNING = 0.3  # The pericentre's turning of the resonant angle, over the libration's frequency.
@@ -33,6 +33,8 @@ _SLOWEST_BEAT, _FASTEST_BEAT = 0.1, 0.3
 # Against the two-body problem, e swings by about this times C / m a^2 times the libration's speed
 # over its beat.
 _SWING_OF_E = 1.0
+# Times e. Even near the frequency n, a larger forced libration is held by its own nonlinearity.
+_MOST_LINEAR = 30
 _DOUBLING = 0.45  # In units of n. The period doubles near 1/2, and sooner as e grows.
 _MATTERS = 0.03  # Of the heat. A part that is in doubt is not worth a warning below this.
 _MOST_STATES = 16  # Of a leg, at which the pace of the orbit is checked.
@@ -125,6 +127,9 @@ def note_wide_libration(
     if e_squared <= 0 or motion.heat <= 0:
         return
     driven = (motion.forced.heat + motion.forced.friction + load.sustained) / damping
+    # The heat of a libration in 1:1 that goes as e errs by the whole ratio of the two energies.
+    is_linear = motion.harmonic == 2 and motion.forced_offset**2 < _MOST_LINEAR**2 * e_squared
+    forced = is_linear * response.mantle * motion.forced_offset**2 / 2
     free = (motion.free_heat + motion.free_friction) / damping
     slowest = frequency * max(1 - free / frequency**2, 0)  # A wide libration is slower.
     passes = any(slowest < 1.05 * each and 0.95 * each < frequency for each in (0.5, 1))
@@ -134,11 +139,14 @@ def note_wide_libration(
     if beat < _FASTEST_BEAT and free > 0:
         swing = _SWING_OF_E * inertia * math.sqrt(2 * free / e_squared) / beat
     # The heat goes as e^2, and so errs by twice the share by which e swings.
-    if (error := max(energy * _ERROR_OF_A_WIDE_ONE, 2 * swing, shift)) > _WIDE_LIBRATION:
+    error = max(energy * _ERROR_OF_A_WIDE_ONE, 2 * inertia * forced / e_squared, 2 * swing, shift)
+    if error > _WIDE_LIBRATION:
         text = (
             f"at {slow[TIME]:.4g} yr a libration in resonance with the orbit acts back on it, "
             "which is left out. The heat, and the changes of the eccentricity and the semi-major "
-            f"axis, may be off by {min(error, 1):.0%}{' or more' * (error > 1)}. {_DIRECTLY}"
+            f"axis, may be off by {min(error, 1):.0%}{' or more' * (error > 1)}, and by orders of "
+            "magnitude if that takes the spin to another orbit of its resonance, or e to 0. "
+            f"{_DIRECTLY}"
         )
         doubts.note(min(error, 2), Caveat("libration-moves-orbit", text))
 
