@@ -28,7 +28,9 @@ _ABSOLUTE = np.array([1e-11, 1e-12, 1e-11, 1e-11, 1e-26, 1e-12, 1e-6])
 # In which the solver has each. Otherwise its pivots would bury a tiny e^2 in the others' rounding.
 _UNITS = 2.0 ** np.array([0, 0, 0, 0, -50, 50, 50])
 _NUDGE = 1e-3 * KINK_WIDTH  # for the Jacobian's differences, which must resolve a kink
-_LEAST_E_SQUARED = 1e-2  # that is nudged: a smaller nudge is lost in the rounding of a torque
+# It is added to e^2 for its nudge, which is then 1e-14 at least. A smaller nudge is lost in the
+# rounding of a torque, and a larger one steps over the fading of a lock's hold below e = 1e-6.
+_LEAST_E_SQUARED = 1e-5
 _FIRST_CHANGE = 1e-2 * KINK_WIDTH  # of any variable in the first step
 _STIFF = 100  # relaxation times in a path, from a spin that is at rest, for Radau to begin it
 _STALLED = 3000  # steps of one solver; a smooth run takes a few hundred
