@@ -150,6 +150,16 @@ def test_a_start_on_the_attractor_keeps_the_models_eccentricity(resonance):
 # A libration that has not yet decayed
 
 
+@pytest.mark.parametrize("spin", [1.1, 1.15, 1.2])
+def test_the_heat_at_a_capture_is_not_that_of_the_free_spin_before_it(spin):
+    """The heat of uniform rotation falls a hundredfold at 1:1, and the libration's does not."""
+    tide = {"law": "andrade", "alpha": 0.3, "viscosity": "1e17 Pa s"}
+    model = model_of(0.015, 4.1e9, 2.4e29, 6e24, 6.4e6, 5e-4, tide, rigidity="80 GPa")
+    run = spinorbit.evolve(model, 0, spin, 30)
+    steady = spinorbit.heating(model, "1:1").heating
+    assert run.outcome == "1:1" and run.heating.min() > 0.95 * steady
+
+
 @pytest.mark.parametrize(
     ("triaxiality", "theta", "spin", "orbits"),
     [(3e-3, 0.6, 1, 250), (3e-3, 0, 1.13, 60), (0.03, 0.5, 1, 100), (0.03, 0, 1.7, 60)],

@@ -14,6 +14,10 @@ from ..present_motion import PresentMotion
 from .course import Leg
 from .energy_budget import MeasuredLeg
 
+# A swing's heat is kept as its excess over uniform rotation's. Once that has changed by this share,
+# as it does at a capture, the excess is measured again.
+_STALE = 0.1
+
 
 class Sample(NamedTuple):
     """The orbit, the spins and the heats at one time, in the units of a ``History``."""
@@ -59,6 +63,7 @@ class Sampler:
         self._response, self._start, self._observe = response, start, observe
         self._waiting: list[_Checkpoint] = []
         self._last_trial: _Checkpoint | None = None
+        self._uniform_at_the_trial = 0.0
         self.is_observed = observe is not None
         self.free_share = 0.0  # Of the last sample's heat, that a free libration makes.
 
@@ -77,12 +82,16 @@ class Sampler:
         swing, last, is_on_the_map = (0.0, 0.0), self._last_trial, batch.in_regime(Regime.MAP)[0]
         if self.is_observed and not is_measured:
             needs_a_trial = is_on_the_map and batch.open[0]
-            # No trial run begins inside the last one, so they cost no more than the history does.
+            uniform = self._response.uniform_heat(present.slow)
+            if not math.isclose(uniform, self._uniform_at_the_trial, rel_tol=_STALE):
+                last = None
+            # A trial run seldom begins inside the last one, so they cost about as the history does.
             if needs_a_trial and last and clock < last.clock + present.orbits_in_a_slow_trial / 2:
                 swing = last.heat, last.friction
             else:
                 swing = self._slow_swing(present)
                 self._last_trial = _Checkpoint(clock, theta, spin, core, is_on_the_map, *swing)
+                self._uniform_at_the_trial = uniform
         if not self.is_observed:
             self._waiting.clear()
         self._waiting.append(_Checkpoint(clock, theta, spin, core, is_on_the_map, *swing))
