@@ -34,6 +34,7 @@ from .samples import Observer, Sample, Sampler
 from .start import is_near_a_separatrix
 from .tiles import Tile
 from .validity import (
+    is_heavy,
     note_chaos,
     note_darwin_instability,
     note_heavy_spin,
@@ -355,24 +356,29 @@ class _History:
         slow = leg.at(state["clock"])
         if leg.k is not None and self._record["events"]:
             note_lock(self.doubts, self._response, slow, leg.k)
-        start = leg.path.states[0]
-        frequency = fastest_libration(self._response, start, self._evolution(passage.tile))
-        if leg.load:
-            note_wide_libration(self.doubts, self._response, start, leg.load, frequency)
-        if not leg.clock and self._lock(passage.motion) == 2:
-            note_swinging_eccentricity(self.doubts, self._response, start, frequency)
-        for spin in self._resonances_in_doubt(passage):
+        starts_synchronous = not leg.clock and self._lock(passage.motion) == 2
+        if leg.load or starts_synchronous:
+            start = leg.path.states[0]
+            frequency = fastest_libration(self._response, start, self._evolution(passage.tile))
+            if leg.load:
+                note_wide_libration(self.doubts, self._response, start, leg.load, frequency)
+            if starts_synchronous:
+                note_swinging_eccentricity(self.doubts, self._response, start, frequency)
+        for spin in self._resonances_in_doubt(passage, slow):
             note_heavy_spin(self.doubts, self._response, slow, spin)
         if is_the_end and (budget := self._budget).heat > 0:
             is_chaotic = bool(passage.motion and passage.motion.scatter)
             note_chaos(self.doubts, budget.chaotic_share, budget.scatter, is_chaotic)
             note_unpaid_heat(self.doubts, budget.unpaid_heat / budget.heat)
 
-    def _resonances_in_doubt(self, passage: _Passage) -> list[float]:
-        """Return the spins at which this leg would go otherwise, if a libration moved the orbit."""
+    def _resonances_in_doubt(self, passage: _Passage, slow: Slow) -> list[float]:
+        """Return the spins at which this leg would go otherwise, if a libration moved the orbit.
+
+        ``slow`` is the predicted state at the leg's end.
+        """
         leg, tables, is_locked = passage.leg, passage.tile.tables, self._state["locked"]
         first_theta, first_spin = self._record["start"]
-        ends = leg.path.states[0][SPIN], leg.at(self._state["clock"])[SPIN]
+        ends = leg.path.states[0][SPIN], slow[SPIN]
         met = (min(ends) - tables.reaches < tables.spins) & (
             tables.spins < max(ends) + tables.reaches
         )
@@ -386,8 +392,10 @@ class _History:
         still_librates = not self._batch.open[0] and self._sampler.free_share > _FREE_HEAT
         if still_librates and (met.any() or self._course.memory):
             spins.append(ends[1])
-        if not leg.clock and is_near_a_separatrix(self._response, self._start, first_theta):
-            spins.append(round(2 * first_spin) / 2)
+        nearest = round(2 * first_spin) / 2
+        starts_heavy = not leg.clock and is_heavy(self._response, slow, nearest)
+        if starts_heavy and is_near_a_separatrix(self._response, self._start, first_theta):
+            spins.append(nearest)
         return spins
 
     # Without the figure

@@ -53,6 +53,14 @@ class _Checkpoint(NamedTuple):
     friction: float
 
 
+class _Swing(NamedTuple):
+    """A slow swing as measured at one orbit: its ``excess`` of heat and of friction."""
+
+    clock: float
+    uniform_heat: float
+    excess: tuple[float, float]
+
+
 class Sampler:
     """The maker of one history's samples, which go to ``observe`` if there is an observer.
 
@@ -62,8 +70,7 @@ class Sampler:
     def __init__(self, response: Response, start: Slow, observe: Observer | None) -> None:
         self._response, self._start, self._observe = response, start, observe
         self._waiting: list[_Checkpoint] = []
-        self._last_trial: _Checkpoint | None = None
-        self._uniform_at_the_trial = 0.0
+        self._last_swing: _Swing | None = None
         self.is_observed = observe is not None
         self.free_share = 0.0  # Of the last sample's heat, that a free libration makes.
 
@@ -79,28 +86,31 @@ class Sampler:
         """Keep the present checkpoint. Unless its leg ``is_measured``, measure its slow swing."""
         batch = present.batch
         clock, theta, spin, core = batch.states[["clock", "theta", "spin", "core"]][0].item()
-        swing, last, is_on_the_map = (0.0, 0.0), self._last_trial, batch.in_regime(Regime.MAP)[0]
+        is_on_the_map, swing = batch.in_regime(Regime.MAP)[0], (0.0, 0.0)
         if self.is_observed and not is_measured:
-            needs_a_trial = is_on_the_map and batch.open[0]
-            uniform = self._response.uniform_heat(present.slow)
-            if not math.isclose(uniform, self._uniform_at_the_trial, rel_tol=_STALE):
-                last = None
-            # A trial run seldom begins inside the last one, so they cost about as the history does.
-            if needs_a_trial and last and clock < last.clock + present.orbits_in_a_slow_trial / 2:
-                swing = last.heat, last.friction
-            else:
-                swing = self._slow_swing(present)
-                self._last_trial = _Checkpoint(clock, theta, spin, core, is_on_the_map, *swing)
-                self._uniform_at_the_trial = uniform
+            swing = self._slow_swing(present, clock, is_on_the_map and batch.open[0])
         if not self.is_observed:
             self._waiting.clear()
         self._waiting.append(_Checkpoint(clock, theta, spin, core, is_on_the_map, *swing))
 
-    def _slow_swing(self, present: PresentMotion) -> tuple[float, float]:
-        """Return the heat and the friction beyond those of the predicted uniform rotation."""
-        if (found := present.slow_swing()) is None:
-            return 0.0, 0.0
-        return found[0] - self._response.uniform_heat(present.slow), found[1]
+    def _slow_swing(
+        self, present: PresentMotion, clock: float, needs_a_trial: bool
+    ) -> tuple[float, float]:
+        """Return the heat and the friction beyond those of the predicted uniform rotation.
+
+        A trial run seldom begins inside the last one, so the trials cost about as the history does.
+        """
+        uniform, last = self._response.uniform_heat(present.slow), self._last_swing
+        if (
+            needs_a_trial
+            and last
+            and math.isclose(uniform, last.uniform_heat, rel_tol=_STALE)
+            and clock < last.clock + present.orbits_in_a_slow_trial / 2
+        ):
+            return last.excess
+        heat, friction = present.slow_swing() or (uniform, 0.0)
+        self._last_swing = _Swing(clock, uniform, (heat - uniform, friction))
+        return self._last_swing.excess
 
     def accept(self, leg: Leg, measured: MeasuredLeg | None, owed: float) -> Sample:
         """Give the samples of a leg that has ended, and return the last.
@@ -124,10 +134,11 @@ class Sampler:
             # A sample's orbit has the angular momentum that its spin lacks at that moment.
             pays = float(not response.depends_on_user_angles(mean))
             spin, energy = each.spin, owed * share
-            if leg.k is not None and each.is_on_the_map:
-                offset = spin - mean[SPIN] - _forced_offset(measured, leg.k)
-                energy += response.energy_of_a_libration(mean, leg.k, offset)
-            if leg.k is not None:  # A libration's speed is measured from the n that it changes.
+            if leg.k is not None:
+                if each.is_on_the_map:
+                    offset = spin - mean[SPIN] - _forced_offset(measured, leg.k)
+                    energy += response.energy_of_a_libration(mean, leg.k, offset)
+                # A libration's speed is measured from the n that it changes.
                 spin = mean[SPIN] + (spin - mean[SPIN]) / (
                     1 - pays * response.darwin_ratio(mean, mean[SPIN])
                 )

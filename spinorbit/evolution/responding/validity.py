@@ -42,6 +42,11 @@ _MOST_STATES = 16  # Of a leg, at which the pace of the orbit is checked.
 _DIRECTLY = "To be sure, integrate the two bodies directly"
 
 
+def _as_a_share(error: float) -> str:
+    """Write a relative error in per cent. Above 100% an estimate is only a lower bound."""
+    return f"{min(error, 1):.0%}{' or more' * (error > 1)}"
+
+
 def note_path(
     doubts: Doubts,
     response: Response,
@@ -144,7 +149,7 @@ def note_wide_libration(
         text = (
             f"at {slow[TIME]:.4g} yr a libration in resonance with the orbit acts back on it, "
             "which is left out. The heat, and the changes of the eccentricity and the semi-major "
-            f"axis, may be off by {min(error, 1):.0%}{' or more' * (error > 1)}, and by orders of "
+            f"axis, may be off by {_as_a_share(error)}, and by orders of "
             "magnitude if that takes the spin to another orbit of its resonance, or e to 0. "
             f"{_DIRECTLY}"
         )
@@ -166,16 +171,22 @@ def note_swinging_eccentricity(
             f"the body's figure swings the osculating eccentricity by {swing:.2g} within each "
             f"orbit, and the model's {e:.3g} is taken as the mean. If it is an osculating value, "
             "the heat, and the changes of the eccentricity and the semi-major axis, may be off by "
-            f"{min(error, 1):.0%}{' or more' * (error > 1)}. State the mean eccentricity"
+            f"{_as_a_share(error)}. State the mean eccentricity"
         )
         doubts.note(error, Caveat("swinging-eccentricity", text))
+
+
+def is_heavy(response: Response, slow: Slow, spin: float) -> bool:
+    """Return whether a libration about this ``spin`` would move the orbit noticeably."""
+    return response.can_librate and response.darwin_ratio(slow, spin) > _HEAVY_SPIN
 
 
 def note_heavy_spin(doubts: Doubts, response: Response, slow: Slow, spin: float) -> None:
     """Note a doubt if the resonance at this ``spin``, which the run meets, would move the orbit."""
     if "darwin-instability" in doubts:
         return
-    if response.can_librate and (ratio := response.darwin_ratio(slow, spin)) > _HEAVY_SPIN:
+    if is_heavy(response, slow, spin):
+        ratio = response.darwin_ratio(slow, spin)
         text = (
             f"at spin {spin:.4g} the body holds so much of the angular momentum that a libration "
             f"moves the orbit: 3 C spin^2 is {ratio:.2g} of the orbit's moment of inertia. That is "
