@@ -7,52 +7,21 @@ import re
 
 import numpy as np
 import pytest
-from two_body import SAMPLES, Body, Pair, Start, solve
+from evolving_pairs import (
+    YEAR,
+    G,
+    codes,
+    heavy,
+    lag,
+    model_of,
+    moon,
+    two_bodies,
+    warning_of,
+    years_of,
+)
+from two_body import Body, Pair, Start, solve
 
 import spinorbit
-
-YEAR, G = 31557600, 6.6743e-11
-
-
-def model_of(e, axis, primary_mass, mass, radius, triaxiality, tide, evolves=True, **more):
-    orbit = {"eccentricity": e, "semi_major_axis": f"{axis} m", "evolves": evolves}
-    body = {"mass": f"{mass} kg", "radius": f"{radius} m", "inertia_factor": 0.4}
-    sections = {
-        "orbit": orbit | {"primary_mass": f"{primary_mass} kg"},
-        "body": body | {"triaxiality": triaxiality},
-        "tide": tide,
-    }
-    if "rigidity" in more:
-        sections["body"]["rigidity"] = more.pop("rigidity")
-    return spinorbit.load_model(sections).replace(**more)
-
-
-def lag(love_number, seconds):
-    return {"law": "constant-time-lag", "love_number": love_number, "time_lag": f"{seconds} s"}
-
-
-def moon(e, triaxiality, seconds, **more):
-    """A small moon with an orbit of 10 hours."""
-    return model_of(e, 4e7, 2.963e25, 1e20, 2e5, triaxiality, lag(0.1, seconds), **more)
-
-
-def heavy(axis, seconds, e=0.001, **more):
-    """A body with twenty times its companion's mass. Below 5,520 km no lock is stable."""
-    return model_of(e, axis, 5e20, 1e22, 1.1e6, 0.001, lag(0.058, seconds), **more)
-
-
-def codes(result):
-    return {each.code for each in result.warnings}
-
-
-def years_of(orbits, axis=4e7, total_mass=2.963e25 + 1e20):
-    return orbits * 2 * np.pi * np.sqrt(axis**3 / (G * total_mass)) / YEAR
-
-
-def two_bodies(e, triaxiality, seconds, theta, spin, orbits):
-    pair = Pair(Body(1e20, 2e5, 0.4, lag=0.1 * seconds), Body(2.963e25), triaxiality)
-    return solve(pair, Start(4e7, e, theta, spin, 0.0), years_of(orbits) * YEAR)
-
 
 # Which orbit of the resonance the spin is on
 
@@ -76,7 +45,7 @@ def test_heating_names_a_second_stable_orbit_and_its_heat():
 @pytest.mark.slow
 def test_the_theory_says_that_it_knows_only_the_centre_of_a_strong_resonance():
     odds = spinorbit.capture_odds(moon(0.002, 0.1, 1), (0.99, 1.01), years=1)
-    (warning,) = (each for each in odds.warnings if each.code == "another-attractor")
+    warning = warning_of(odds, "another-attractor")
     assert "eccentricity" in warning.text and "direct survey" in warning.text
 
 
@@ -241,7 +210,7 @@ def test_chaos_pays_its_measured_heat_and_says_that_the_orbit_is_not_reliable():
     """A start may be caught by a regular island early on, by the chance of its last digits."""
     runs = (spinorbit.evolve(moon(0.1, 0.26, 0.3), x, 1, years_of(1500)) for x in (1.5, 1.49, 1.48))
     run = next(each for each in runs if each.outcome == "undecided")
-    (warning,) = (each for each in run.warnings if each.code == "chaotic-heat")
+    warning = warning_of(run, "chaotic-heat")
     assert all(x in warning.text for x in ("semi-major axis", "eccentricity", "not reliable"))
     reference = two_bodies(0.1, 0.26, 0.3, 1.5, 1, 400)
     expected = reference.heat[-1] / reference.time[-1]
@@ -273,7 +242,7 @@ def test_a_free_libration_that_beats_with_the_eccentricity_is_warned_of_with_its
     run = spinorbit.evolve(
         model_of(0.004, 1e8, 1e25, 1e22, 1.3e6, 0.47, lag(0.5, 1)), 0, 0.55, years
     )
-    (warning,) = (each for each in run.warnings if each.code == "libration-moves-orbit")
+    warning = warning_of(run, "libration-moves-orbit")
     pair = Pair(Body(1e22, 1.3e6, 0.4, lag=0.5), Body(1e25), 0.47)
     e = solve(pair, Start(1e8, 0.004, 0, 0.55, 0.0), years * YEAR).eccentricity.mean()
     stated = float(re.search(r"off by (\d+)%", warning.text)[1]) / 100
@@ -290,113 +259,17 @@ def test_a_libration_under_a_users_torque_with_an_angle_charges_the_orbit_for_th
     assert run.final_eccentricity - 0.02 == pytest.approx(expected, rel=0.02, abs=0)
 
 
-# A spin that holds much of the angular momentum
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize(("seconds", "years", "meeting"), [(6000, 600, 588), (600, 1e8, 5880)])
-def test_a_lock_past_the_darwin_limit_is_left_and_the_bodies_meet(seconds, years, meeting):
-    run = spinorbit.evolve(heavy(5e6, seconds), 0, 1, years)
-    (warning,) = (each for each in run.warnings if each.code == "darwin-instability")
-    assert all(x in warning.text for x in ("semi-major axis", "eccentricity", "not reliable"))
-    assert run.years == pytest.approx(meeting, rel=0.03, abs=0)
-    assert "radius" in run.stopped and 1.1e6 < run.final_semi_major_axis < 1.3e6
-    # The osculating a swings between these, about a mean of 4,882 km.
-    assert 4859e3 < np.interp(meeting * 200 / 588, run.time, run.semi_major_axis) < 4901e3
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning")
-def test_a_wide_libration_is_not_brought_to_a_lock_that_the_orbit_cannot_hold():
-    """The spin leaves with the mean speed along the separatrix of the inverted pendulum."""
-    model = model_of(0.03, 5e6, 5e20, 1e22, 1.1e6, 0.5, lag(0.058, 6))
-    run = spinorbit.evolve(model, 0, 0.94, years_of(100, 5e6, 1.05e22))
-    assert "darwin-instability" in codes(run)
-    force, darwin_ratio = 1.5 * 0.5 / 21, 3 * 0.4 * 21 * (1.1e6 / 5e6) ** 2
-    speed = 2 / np.pi * np.sqrt(2 * force * (darwin_ratio - 1))
-    assert 1 - run.final_spin == pytest.approx(speed, rel=0.05, abs=0)
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.slow
-def test_a_lock_that_reaches_the_darwin_limit_on_its_way_is_left_there():
-    model = heavy(6e6, 6000, e=0.2)
-    run = spinorbit.evolve(model, *_on_its_orbit(model), 1e6)
-    release = next(each.time for each in run.events if each.kind == "release")
-    axis = np.interp(release, run.time, run.semi_major_axis)
-    assert 3 * 0.4 * 21 * (1.1e6 / axis) ** 2 == pytest.approx(0.95, abs=0.02)
-    assert "darwin-instability" in codes(run) and run.stopped
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.slow
-def test_the_odds_past_the_darwin_limit_are_warned_of():
-    odds = spinorbit.capture_odds(heavy(5e6, 6000), (0.999, 1.001), years=100)
-    assert "darwin-instability" in codes(odds) and "1:1" not in odds.probabilities
-
-
-def _on_its_orbit(model):
-    orbit = next(
-        x for x in spinorbit.periodic_orbits(model.replace(evolves=False), "1:1") if x.stable
-    )
-    return orbit.theta, orbit.spin
-
-
-def test_a_heavy_spin_in_a_stable_lock_has_its_rates_and_no_warning():
-    model = heavy(6.5e6, 6000, e=0.05)
-    rates, run = spinorbit.heating(model, "1:1"), spinorbit.evolve(model, *_on_its_orbit(model), 3)
-    # In a lock the spin follows n, and so takes this share of the energy that the orbit gives.
-    share = 3 * 0.4 * 21 * (1.1e6 / 6.5e6) ** 2
-    power = -G * 1e22 * 5e20 / (2 * 6.5e6**2) * rates.da_dt
-    assert power * (1 - share) == pytest.approx(rates.heating, rel=1e-6, abs=0)
-    change = run.final_semi_major_axis - run.semi_major_axis[0]
-    assert change == pytest.approx(rates.da_dt * run.years * YEAR, rel=0.03, abs=0)
-    assert not run.warnings
-
-
-@pytest.mark.filterwarnings("ignore::spinorbit.ValidityWarning")
-@pytest.mark.parametrize(("spin", "is_locked"), [(1.004, True), (1.011, False)])
-def test_a_heavy_spin_that_starts_near_a_separatrix_is_warned_of(spin, is_locked):
-    """On a fixed orbit both starts would librate, since the resonance's half width is 0.012."""
-    years = years_of(100, 1e7, 1.05e22)
-    pair = Pair(Body(1e22, 1.1e6, 0.4, lag=0.058 * 6), Body(5e20), 0.001)
-    theta = solve(pair, Start(1e7, 0.05, 0, spin, 0.0), years * YEAR).theta[::SAMPLES]
-    assert (np.ptp(theta - 2 * np.pi * np.arange(len(theta))) < np.pi) == is_locked
-    run = spinorbit.evolve(heavy(1e7, 6, e=0.05), 0, spin, years)
-    assert codes(run) == (set() if is_locked else {"heavy-spin"})
-
-
-@pytest.mark.filterwarnings("ignore::spinorbit.ValidityWarning")
-def test_a_lock_just_short_of_the_darwin_limit_is_warned_of():
-    """A start that misses this lock by half a per cent already leaves it."""
-    years = years_of(300, 5.8e6, 1.05e22)
-    pair = Pair(Body(1e22, 1.1e6, 0.4, lag=0.058 * 6), Body(5e20), 0.001)
-    theta = solve(pair, Start(5.8e6, 0.05, 0, 1.005, 0.0), years * YEAR).theta[::SAMPLES]
-    assert np.ptp(theta - 2 * np.pi * np.arange(len(theta))) > np.pi
-    run = spinorbit.evolve(heavy(5.8e6, 6, e=0.05), 0, 1, years)
-    (warning,) = run.warnings
-    assert warning.code == "darwin-instability" and "barely stable" in warning.text
-
-
 @pytest.mark.filterwarnings("ignore::spinorbit.ValidityWarning")
 def test_a_start_whose_eccentricity_the_figure_swings_is_warned_of_with_the_swing():
     years = years_of(30, 6e6, 1.1e23)
     run = spinorbit.evolve(
         model_of(0.005, 6e6, 1e23, 1e22, 1e6, 0.05, lag(0.1, 1)), 0, 0.998, years
     )
-    (warning,) = (each for each in run.warnings if each.code == "swinging-eccentricity")
+    warning = warning_of(run, "swinging-eccentricity")
     pair = Pair(Body(1e22, 1e6, 0.4, lag=0.1), Body(1e23), 0.05)
     e = solve(pair, Start(6e6, 0.005, 0, 0.998, 0.0), years * YEAR).eccentricity
     stated = float(re.search(r"eccentricity by (\S+) ", warning.text)[1])
     assert stated == pytest.approx(np.ptp(e) / 2, rel=0.1, abs=0)
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.slow
-def test_a_heavy_spin_that_is_held_without_a_proof_of_capture_is_warned_of():
-    """Its libration has decayed by the end, but its e has lagged behind the true one on the way."""
-    model = model_of(0.2, 1e7, 1e22, 3e22, 2.5e6, 0.01, lag(0.3, 150))
-    run = spinorbit.evolve(model, 0, 1.5, years_of(1500, 1e7, 4e22))
-    assert codes(run) == {"heavy-spin"}
 
 
 @pytest.mark.filterwarnings("ignore::spinorbit.ValidityWarning")
@@ -404,11 +277,6 @@ def test_a_forced_libration_near_the_orbits_frequency_is_warned_of():
     """The two-body problem has 13% less heat than the averaged equations."""
     model = model_of(0.02, 1e8, 1e24, 1e21, 5e6, 0.28, lag(0.3, 1))
     assert codes(spinorbit.evolve(model, 0, 0.81482, 1)) == {"libration-moves-orbit"}
-
-
-def test_heating_gives_no_rates_past_the_darwin_limit():
-    with pytest.warns(spinorbit.ValidityWarning, match="Darwin"):
-        assert np.isnan(spinorbit.heating(heavy(5e6, 600), "1:1").da_dt)
 
 
 # A core's lag
