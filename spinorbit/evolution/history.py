@@ -74,9 +74,9 @@ class History(Result):
     final_variables, variables : dict
         Each of the model's ``[variables]`` by name, at the end and at each sample.
     final_eccentricity, final_semi_major_axis, semi_major_axis : float, float, ndarray or None
-        Of an orbit that evolves: at the end, and at each sample. The axis is in m. They go with
-        the spin at that pericentre, so a run can be continued from them. So a swings with the spin,
-        and e with a free libration outside 1:1, but e is a mean over the short periods.
+        Of an orbit that evolves: at the end, and at each sample. The axis is in m. Each value goes
+        with the spin at its pericentre, so a run can be continued from it. The axis swings with the
+        spin, and e with a free libration outside 1:1, but e is a mean over the short periods.
     heating, core_heating, primary_heating : ndarray or None
         There, in W at each sample: the mean heat of the body's tide, of a core's friction, and of
         the tide on the primary.
@@ -352,7 +352,7 @@ class _Recorder:
             self._samples, self._spacing = [*samples[:-1:2], samples[-1]], 4 * time / _SAMPLES
 
     def columns(self, **has: bool) -> dict[str, Floats]:
-        """By name, less those that the model does not have."""
+        """Return the samples' columns by name, less those that the model does not have."""
         named = zip(Sample._fields, np.array(self._samples).T, strict=False)
         return {name: column for name, column in named if has.get(name, True)}
 

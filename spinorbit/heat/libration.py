@@ -74,9 +74,10 @@ def heat_of_lines(
 
 
 def means_on(dynamics: Dynamics, circle: Circle, tide: Tide, mantle: float, fewest: int) -> Means:
-    """From at least ``fewest`` samples an orbit. ``mantle`` is its share of C.
+    """Average the heat, the friction and the user's torque over a periodic orbit or a torus.
 
-    A core that is no variable keeps the resonance's spin.
+    Each orbit has at least ``fewest`` samples. ``mantle`` is the mantle's share of C. A core that
+    is no variable keeps the resonance's spin.
     """
     equation, centre, spin = dynamics.planar, circle.centre, spin_of(circle.centre.k)
     orbit = equation.terms.eccentricity, equation.mean_motion

@@ -37,8 +37,11 @@ def band_of(e_squared: float) -> int:
 
 
 class Tide:
-    """Its torques are over C n^2, and its powers over C n^3, with C the whole body's moment of
-    inertia. ``strength`` is T / n^2 on the model's own orbit, where n is ``mean_motion``."""
+    """The mean tide on one body in uniform rotation, as a sum over its modes.
+
+    Torques are over C n^2 and powers over C n^3, with C the whole body's moment of inertia.
+    ``strength`` is T / n^2 on the model's own orbit, where n is ``mean_motion``.
+    """
 
     def __init__(self, model: Model) -> None:
         constants = constants_of(model)

@@ -64,7 +64,7 @@ FREE = Lock(hold=0.0)
 
 
 class Body(NamedTuple):
-    """One of the two bodies, with its tide and its ``mass`` in kg.
+    """A body of the pair, with its tide and its ``mass`` in kg.
 
     ``moment`` is its C in kg m^2, and ``inertia`` is C over the orbit's moment of inertia at the
     start. Both are 0 where the model gives no size, and so is the ``radius``, in m.

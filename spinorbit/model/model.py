@@ -121,7 +121,7 @@ class Model(HasWarnings):
 
     @property
     def _love_tables(self) -> tuple[LoveTable, ...]:
-        """Its own, and the primary's."""
+        """The tables of Love numbers of the body and of the primary, where they have one."""
         return tuple(each._love for each in (self, self._primary) if each and each._love)
 
     @property
@@ -249,7 +249,7 @@ def _displaced(entries: Entries, changed: dict[str, str | None]) -> Entries:
 
 
 def _with_the_primary(entries: Entries, changed: dict[str, str | None]) -> Entries:
-    """Its keys are changed by the rules of the body's own."""
+    """Apply the changes to the primary's keys, by the same rules as for the body's keys."""
     if not (new := primary.as_a_body(changed)):
         return entries
     old = _displaced(primary.as_a_body(entries), new)
@@ -362,8 +362,10 @@ def _read(
 
 
 def _placed(parameters: Mapping[str, Any], entries: Entries) -> Iterator[tuple[str, Any]]:
-    """Each under the torques and the history if they use it, and under the law if that does or
-    they do not."""
+    """Yield each parameter under the key of every section that uses it.
+
+    A parameter that neither the torques nor the history use goes to the tidal law.
+    """
     used = torques.used_parameters(entries) | history.keys_read(entries) | entries.keys()
     trees = (parsed(key, entries[key]) for key in keys.FORMULAS if key in entries)
     of_law = {name for tree in trees for name in syntax.names(tree)}

@@ -73,10 +73,11 @@ def fitted(
     checked: tuple[Floats, Floats],
     trust: Floats | float = 1.0,
 ) -> Relaxations:
-    """Of a positive ``quality``, at frequencies that are in order. ``trust`` weights each error.
+    """Fit a sum of relaxations to a positive ``quality``, at frequencies that are in order.
 
-    It is the shortest sum found whose error is within ``tolerance`` at the ``checked`` frequencies
-    and values. Failing that, it is the shortest that is about as good as any of up to ``most``.
+    ``trust`` weights each error. The result is the shortest sum found whose error is within
+    ``tolerance`` at the ``checked`` frequencies and values. Failing that, it is the shortest that
+    is about as good as any sum of up to ``most`` terms.
     """
     fit, found, count = _Fit(omega, quality, trust), list[tuple[float, Relaxations]](), 0
     ends, most = (float(checked[0][0]), float(checked[0][-1])), min(most, len(omega) // 2)
@@ -111,7 +112,7 @@ class _Fit:
         self._ends = math.log(1 / (omega[-1] * _BEYOND)), math.log(_BEYOND / omega[0])
 
     def with_count(self, count: int) -> _Sum:
-        """It may have fewer."""
+        """Return the best sum found with at most ``count`` relaxations."""
         times, found = np.exp(np.linspace(*self._ends, count + 2)[1:-1]), []
         for _ in range(_ROUNDS if count else 1):
             found.append(self._weighted(times := self._relocated(times)))

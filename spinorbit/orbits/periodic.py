@@ -35,7 +35,7 @@ _MOST_NAMED = 8  # resonances in one warning
 
 @dataclass(frozen=True)
 class PeriodicOrbit:
-    """One periodic orbit, by its state at pericentre.
+    """A periodic orbit, given by its state at pericentre.
 
     Attributes
     ----------
@@ -309,8 +309,11 @@ def _is_searched(dynamics: Dynamics) -> bool:
 
 
 def _come_in_families(dynamics: Dynamics, k: Harmonic, period: int | None) -> bool:
-    """On a circular orbit the figure's torque is steady in the frame that turns with it. So any
-    motion but rest there is as periodic after a shift in time."""
+    """Return whether the periodic orbits form continuous families, so that none is isolated.
+
+    On a circular orbit the figure's torque is steady in the frame that turns with the orbit. So a
+    periodic motion in that frame, other than rest, is still periodic after any shift in time.
+    """
     equation = dynamics.planar
     is_steady = not (equation.terms.eccentricity or equation.user or _is_searched(dynamics))
     return is_steady and (k != 2 or (period or 1) > 1)

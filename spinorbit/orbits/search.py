@@ -35,8 +35,9 @@ _MOST_SPINS = 384  # bounds the cost of a long period
 
 @dataclass(frozen=True)
 class ReturnCurve:
-    """Under weak forcing, theta returns from one spin at each angle, and the spin by ``d_spin``.
+    """The curve of the starts from which theta returns after one period, under weak forcing.
 
+    Each angle has one such spin, which a period changes by ``d_spin``.
     So the orbits are the zeros of ``d_spin``, and a resonance's torque is its variation.
     """
 
@@ -128,7 +129,7 @@ def bracketed_guesses(
 
 
 def searched_spins(equation: Equation, k: Harmonic, period: int) -> tuple[float, float]:
-    """As far out as the Fourier terms, or a pendulum under them all, could swing a spin."""
+    """Return the range to which the Fourier terms, or their joint pendulum, could swing a spin."""
     mean = spin_of(k)
     swing = period * equation.fourier_terms(mean).swing_in_an_orbit
     reach = 1.1 * min(swing, 2 * math.sqrt(2 * equation.peak_torque)) + 1e-3
@@ -136,8 +137,11 @@ def searched_spins(equation: Equation, k: Harmonic, period: int) -> tuple[float,
 
 
 def across_the_section(equation: Equation, k: Harmonic, period: int) -> list[Guess]:
-    """Under strong forcing the return curve folds and breaks up. Newton's method starts wherever
-    a grid over the section brackets a piece of it, from all those places at once."""
+    """Return guesses at periodic orbits from a grid over the whole section.
+
+    Under strong forcing the return curve folds and breaks up. Newton's method starts at once from
+    every place where the grid brackets a piece of that curve.
+    """
     low, high = searched_spins(equation, k, period)
     columns = _ANGLES_PER_HALF_TURN * 2 // equation.symmetry
     theta, spin = np.meshgrid(

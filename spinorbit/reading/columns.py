@@ -188,7 +188,7 @@ class Columns:
     def _at_once(
         self, block: Block, chosen: list[int], textual: set[int]
     ) -> tuple[Any, dict[int, Any]] | None:
-        """By NumPy's parser, which is ten times as fast, if every line is a plain row."""
+        """Read a block with NumPy's parser, which is ten times as fast, if every row is plain."""
         numbers, lines = block
         whole = "\n".join(lines)
         if not whole.strip() or re.search(r"[#%!\\]|//", whole):
@@ -255,7 +255,10 @@ def _numeric_cells(line: str, like: str) -> list[bool | None]:
 
 
 def _starts_with_a_number(line: str, below: str) -> bool:
-    """Or would, but for a damaged first cell: it ends in decimals, where a header has names."""
+    """Return whether a line begins with a number, or would but for a damaged first cell.
+
+    A damaged row still ends in decimals, where a header has names.
+    """
     ours, theirs = _numeric_cells(line, below), _numeric_cells(below, below)
     if _STARTS_A_ROW.match(line):
         # A title may begin with a number too, as 433 Eros does, but then names come next.

@@ -171,7 +171,10 @@ def _travelling_task() -> Callable[..., tuple[Versions | str, str, list[Row], tu
 
 
 def run_batch(work: bytes, samples: list[int]) -> list[Row]:
-    """On a worker. Dask cannot stop a thread, so the batch watches for its own cancellation."""
+    """Run a batch of samples on a worker, and return their rows.
+
+    Dask cannot stop a thread, so the batch watches for its own cancellation.
+    """
     from distributed import Reschedule, get_worker
 
     plan, wanted = pickle.loads(work)

@@ -58,7 +58,7 @@ _KINDS = {"sample": "i8", "outcome": "U12"}  # of the columns that are no floats
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Survey(Result):
-    """Where the histories of a survey ended.
+    """The outcomes of a survey's histories.
 
     As an array, it has a row for each strip, and the count of each outcome in ``counts``.
 
@@ -360,8 +360,10 @@ def _summary(plan: Plan, edges: tuple[float, ...], rows: list[Row]) -> Survey:
 
 
 def _equilibria(plan: Plan, histories: np.ndarray) -> tuple[Equilibrium, ...]:
-    """Each history goes to the nearest stable zero. Under strong forcing that is only roughly
-    where the theory puts it, so the map gives its spin."""
+    """Group the histories that end in no resonance by their nearest stable zero of the torque.
+
+    Under strong forcing a zero is only roughly where the theory puts it, so the map gives its spin.
+    """
     ends = histories[histories["outcome"] == NON_RESONANT]
     if not len(ends):
         return ()
@@ -404,7 +406,10 @@ def _check_the_undecided(plan: Plan, survey: Survey) -> None:
 
 
 def _check_the_attitude(survey: Survey) -> None:
-    """Of the histories that end in no resonance, it tries the first of each outcome."""
+    """Warn if the spin axis is unstable in a likely resonance, or in another outcome.
+
+    Of the histories that end in no resonance, only the first of each outcome is tried.
+    """
     orbit, rows = (survey.final_eccentricity, survey.final_semi_major_axis), survey.histories
     model = after(survey.model, survey.years, *orbit)
     others = [

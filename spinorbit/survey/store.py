@@ -127,7 +127,7 @@ class Journal:
             self.sync()
 
     def note(self, versions: dict[str, str]) -> None:
-        """Of workers that differ from the client."""
+        """Record in the file the versions of workers that differ from the client."""
         self._write(self._dialect.line(_comment({"workers": versions})))
 
     def sync(self) -> None:

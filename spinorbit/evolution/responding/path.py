@@ -49,8 +49,11 @@ class Limit(NamedTuple):
 
 @dataclass
 class Path:
-    """It has ``orbits``, and ended at the limit named ``cause``, or at its longest if that is
-    empty. ``knots`` are the ends of the solver's steps, and ``states`` the slow states there."""
+    """A solution of the averaged equations over so many ``orbits``.
+
+    The path ended at the limit named ``cause``, or at its greatest length if ``cause`` is empty.
+    ``knots`` are the ends of the solver's steps, and ``states`` the slow states there.
+    """
 
     orbits: int
     cause: str = ""
@@ -66,7 +69,7 @@ class Path:
         return [*(solution(orbits - origin) * _UNITS).tolist()]
 
     def _root(self, function: Callable[[Sequence[float]], float]) -> float:
-        """Where it changes sign in the last step."""
+        """Return the orbit in the last step at which ``function`` changes sign."""
         from scipy.optimize import brentq
 
         (origin, solution), (low, high) = self._steps[-1], self.knots[-2:]
@@ -121,12 +124,12 @@ def follow(
 
 
 def soon_before(orbits: float) -> int:
-    """For a limit that a path may pass by a part of its one orbit."""
+    """Round down to whole orbits, but to one at least, though that may pass the limit."""
     return max(math.floor(orbits), 1)
 
 
 def _solver(rates: Rates, start: Slow, longest: int | None, longest_step: float) -> Any:
-    """Radau's, if ``longest`` is None or the spin is at rest."""
+    """Return Radau's solver if ``longest`` is None or the spin is at rest, and else LSODA."""
     from scipy.integrate import LSODA, Radau
 
     def per_orbit(state: Floats) -> Floats:
