@@ -115,6 +115,47 @@ INSTALLED_SYSTEMS = (
 
 
 @dataclass(frozen=True)
+class SlowSystem:
+    """The form of the averaged equations, on an orbit that is given or one that ``responds``.
+
+    ``variables`` are the user's slow ones, and ``torques`` what those add to the spin's drift. The
+    rates of the ``averaged`` variables depend on an angle, so their means are supplied as numbers.
+    """
+
+    responds: bool = False
+    torques: tuple[Torque, ...] = ()
+    variables: tuple[Variable, ...] = ()
+    averaged: tuple[str, ...] = ()
+    arguments: tuple[str, ...] = BASIC_ARGUMENTS
+
+    @property
+    def module(self) -> str:
+        return "_slow_orbit" if self.responds else "_slow"
+
+    @property
+    def description(self) -> str:
+        rates = (f"{each.name}' = {each.rate}" for each in self.variables)
+        return "slow system: " + "; ".join([*["orbit"] * self.responds, *rates])
+
+
+# The numbers that a slow system's rates take besides its variables. Accelerations are the mantle's,
+# over n^2. A model's own code supplies those from "external" on.
+MEANS = (
+    "mean_motion",
+    "eccentricity",
+    "stretch",  # d(log n)/d(tau) of a given orbit.
+    "drift",  # The mean acceleration in the tables of a given orbit.
+    "lead",  # The spin's mean over time, less its mean over a resonance's phase.
+    "damping",  # d(log action)/d(tau) by the tide.
+    "frequency",  # Of a small libration, over n.
+    *("torque", "excess", "primary_torque", "primary_excess"),  # See physics/response.py.
+    "lock_spin",  # Of the resonance that holds the spin, or else of the nearest multiple of 1:2.
+    "external",  # The mean acceleration by the user's torques, where no table has it.
+    *("hold", "grip", "static", "loss"),  # Of a resonance: see physics/response.py.
+)
+
+
+@dataclass(frozen=True)
 class Steppers:
     """The form of the kernel that integrates every ``System``."""
 
@@ -123,7 +164,7 @@ class Steppers:
 
 
 # What a kernel is generated from. The core, which serves every planar model, is None.
-Form = Law | Torques | System | Steppers | None
+Form = Law | Torques | System | SlowSystem | Steppers | None
 
 # Formulas that join a model's torques when it gives the key that they stand under. They may use
 # that number, by the last part of its key.
@@ -153,7 +194,10 @@ BUILT_IN = {
 }
 
 # The kernels that installation compiles, the slowest first.
-INSTALLED: tuple[Form, ...] = (None, Steppers(), *INSTALLED_SYSTEMS, *BUILT_IN.values())
+INSTALLED: tuple[Form, ...] = (
+    *(None, Steppers(), *INSTALLED_SYSTEMS),
+    *(SlowSystem(responds=True), SlowSystem(), *BUILT_IN.values()),
+)
 
 
 def module_of(form: Form) -> str:

@@ -19,7 +19,7 @@ from pathlib import Path
 
 import platformdirs
 
-from ..catalogue import Form, Law, Steppers, System, Torques
+from ..catalogue import Form, Law, SlowSystem, Steppers, System, Torques
 from ..errors import BuildError
 from . import compiler
 from .fingerprint import fingerprint
@@ -33,6 +33,7 @@ _NAMES: dict[type, str] = {
     Law: "the tidal law",
     Torques: "the torques",
     System: "the system",
+    SlowSystem: "the averaged equations",
     Steppers: "the steppers",
     type(None): "the planar integrators",
 }

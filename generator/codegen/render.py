@@ -9,7 +9,7 @@ from typing import Any
 
 import jinja2
 
-from ..catalogue import SPLINE_PIECE, Form, Law, Steppers, System, Torques
+from ..catalogue import MEANS, SPLINE_PIECE, Form, Law, SlowSystem, Steppers, System, Torques
 from ..parsing.formula import to_text
 from ..physics import attitude, equation, kepler, laws, memory, picard, response
 from ..physics.symbols import omega
@@ -18,6 +18,7 @@ from . import clones, extrapolation, polynomials, quadrature
 from .fingerprint import TEMPLATES, fingerprint
 from .printer import FusingPrinter, LibmPrinter, OrbitPrinter, VectorPrinter, python_source
 from .routine import MOST_ORBIT_TERMS, analyse, is_linear, law_routine, torque_routines
+from .slow_routines import slow_routines
 from .system_routines import system_routines
 
 NODES = 16  # of a step of Gauss collocation, which gives order 32; also the number of lanes
@@ -34,7 +35,8 @@ _CORE_PARTS = (
     *("common/equation.pxi", "common/watch.pxi", "common/user_torques.pxi"),
     *("adaptive/collocation.h", "adaptive/field.pxi", "adaptive/panel.pxi"),
     *("adaptive/integrator.pxi", "slow/elements.pxi", "common/partition.pxi"),
-    *("common/run.pxi", "slow/holding.pxi", "slow/averaged.pxi", "slow/modes.pxi"),
+    *("common/run.pxi", "slow/holding.pxi", "slow/wells.pxi", "slow/modes.pxi"),
+    *("slow/means.pxi", "slow/stepper.pxi", "slow/events.pxi", "slow/flow.pxi"),
     *("table/table.h", "table/table_loop.h", "table/cells.pxi", "table/batch.pxi"),
     *("table/arcs_loop.h", "table/arcs.pxi", "slow/blocks.pxi", "memory/orbit.pxi"),
     *("lanes/lanes.h", "lanes/lanes_loop.h", "lanes/bands.pxi"),
@@ -59,6 +61,10 @@ def write(folder: Path, module: str, form: Form, target: str | None = None) -> P
             return _write_torques(folder, module, form, target)
         case System():
             return _write_system(folder, module, form, target)
+        case SlowSystem():
+            slow = slow_routines(form)
+            context = {"slow": slow, "in_python": [slow.values]}
+            return _write(folder, {f"{module}.pyx": "slow.pyx"}, context, target)
         case Steppers():
             return _write_steppers(folder, module, target)
     return _write_core(folder, module, target)
@@ -188,6 +194,7 @@ def _write(
         is_long=longest > _LONG_ROUTINE,
         fingerprint=fingerprint(),
         fits=polynomials.approximations(),
+        means=MEANS,
         nodes=NODES,
         lanes=_LANES,
         orbit_terms=MOST_ORBIT_TERMS,

@@ -2,16 +2,15 @@
 
 from dataclasses import dataclass, replace
 
-import sympy as sp
-
-from ..catalogue import ATTITUDE, MANTLE_SHARE, SMALL_TILTS, System
+from ..catalogue import ATTITUDE, CORE, MEMORY, SMALL_TILTS, System
 from ..parsing.terms import users_piece
-from ..physics import attitude, kepler, system
+from ..physics import attitude, core, kepler, memory, system
 from ..physics.equation import spin, tau, theta
+from ..physics.piece import Piece
 from ..physics.shared_angles import sharing
 from ..physics.steps import Steps
 from ..physics.symbols import Definition, parameter
-from ..physics.torques import finite, renaming
+from ..physics.torques import finite
 from .routine import Routine, analyse, analyse_in_stages
 from .substep import Substep, substep_of
 
@@ -48,26 +47,10 @@ class SystemRoutines:
 
 
 def system_routines(form: System) -> SystemRoutines:
-    """Derive a system's routines. The user's names get prefixes, so that none can meet ours."""
+    """Derive a system's routines."""
     steps = Steps()
     numbers = {parameter(name): parameter(f"p_{name}") for name in form.arguments}
-    own = {parameter(each.name): parameter(f"v_{each.name}") for each in form.variables}
-    users = users_piece(form, steps)
-    steps.rename(names := renaming(numbers | own))
-
-    def renamed(value: sp.Expr) -> sp.Expr:
-        return value.xreplace(names)
-
-    pieces = [
-        system.Piece(
-            renamed(users.acceleration / parameter(MANTLE_SHARE)),
-            {
-                own[name]: replace(each, rate=renamed(each.rate), start=renamed(each.start))
-                for name, each in users.unknowns.items()
-            },
-        ),
-        *_built_in(form.pieces, steps),
-    ]
+    pieces = [users_piece(form, steps, numbers), *_built_in(form.pieces, steps)]
     unknowns = system.unknowns_of(pieces, form.has_tide, steps)
     whole = system.rates_and_jacobian(unknowns, steps)
     slow = [tau, kepler.anomaly, system.cosines, system.sines]
@@ -84,7 +67,7 @@ def system_routines(form: System) -> SystemRoutines:
         whole = whole.mapped(lambda value: finite(value, varying))
     whole = whole.mapped(shared)
     place, jacobian = analyse_in_stages("place", slow, whole, parameters, _MOST_TERMS)
-    responses = sum(len(piece.responses) for piece in pieces)
+    responses = sum(each.is_a_response for each in unknowns.values())
     start = Definition("starts", "", at_the_start, starts, steps.definitions)
     return SystemRoutines(
         [symbol.name.removeprefix("v_") for symbol in unknowns],
@@ -100,8 +83,9 @@ def system_routines(form: System) -> SystemRoutines:
     )
 
 
-def _built_in(names: tuple[str, ...], steps: Steps) -> list[system.Piece]:
+def _built_in(names: tuple[str, ...], steps: Steps) -> list[Piece]:
     """Return the built-in pieces. The attitude's depend on which others are present."""
     if ATTITUDE in names:
         return [attitude.whole(names, steps)]
-    return [attitude.small_tilts(names) if x == SMALL_TILTS else system.PIECES[x]() for x in names]
+    planar = {CORE: core.piece, MEMORY: memory.piece}
+    return [attitude.small_tilts(names) if x == SMALL_TILTS else planar[x]() for x in names]

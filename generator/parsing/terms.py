@@ -1,15 +1,16 @@
 """A model's tidal law and its torques, from their text to the physics' expressions."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import sympy as sp
 
-from ..catalogue import TORQUE_VARIABLES, Law, System, Torque
+from ..catalogue import MANTLE_SHARE, TORQUE_VARIABLES, Law, SlowSystem, System, Torque
 from ..errors import InputError
 from ..physics import laws, torques
+from ..physics.equation import mean_motion
+from ..physics.piece import Piece, Unknown
 from ..physics.steps import Steps
 from ..physics.symbols import parameter
-from ..physics.system import Piece, Unknown
 from .formula import to_expression
 
 
@@ -25,19 +26,38 @@ def acceleration_of(torque: Torque, steps: Steps, variables: Iterable[str] = ())
     return torques.over_inertia(expression) if torque.over_inertia else expression
 
 
-def users_piece(form: System, steps: Steps) -> Piece:
-    """The user's torques on the whole body and the user's variables, with tau for time."""
-    names, n = [each.name for each in form.variables], parameter("n")
-    unknowns = {
-        parameter(each.name): Unknown(
-            _of_the_state(f"variables.{each.name}.rate", each.rate, steps, names) / n,
-            _of_the_state(f"variables.{each.name}.start", each.start, steps, names),
-            each.is_angle,
-        )
+def users_piece(
+    form: System | SlowSystem,
+    steps: Steps,
+    numbers: Mapping[sp.Symbol, sp.Expr],
+    averaged: Mapping[str, sp.Symbol] | None = None,
+) -> Piece:
+    """Return the user's torques and variables as a piece. Call it before any other step is made.
+
+    ``numbers`` has what stands for each of the model's numbers, and the variables get the prefix
+    v_, so that no name of the user's can meet ours. An ``averaged`` variable has that for its rate.
+    """
+    names, averaged = [each.name for each in form.variables], averaged or {}
+    stated = {
+        each.name: [
+            _of_the_state(f"variables.{each.name}.{key}", text, steps, names)
+            for key, text in (("rate", each.rate), ("start", each.start))
+        ]
         for each in form.variables
     }
     total = steps.sum(*(acceleration_of(torque, steps, names) for torque in form.torques))
-    return Piece(total / n**2, unknowns)
+    own = {parameter(name): parameter(f"v_{name}") for name in names}
+    steps.rename(renamed := torques.renaming({**numbers, **own, parameter("n"): mean_motion}))
+    unknowns = {}
+    for each, symbol in zip(form.variables, own.values(), strict=True):
+        rate, start = (x.xreplace(renamed) for x in stated[each.name])
+        unknowns[symbol] = Unknown(averaged.get(each.name, rate), start, each.is_angle)
+    of_the_mantle = {"sum": (total / parameter(MANTLE_SHARE)).xreplace(renamed)}
+    return Piece(
+        "user",
+        **{"slow" if isinstance(form, SlowSystem) else "fast": unknowns},
+        torques=of_the_mantle,
+    )
 
 
 def _of_the_state(key: str, formula: str, steps: Steps, variables: Iterable[str]) -> sp.Expr:

@@ -15,17 +15,18 @@ about any planar motion.
 """
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from ..catalogue import CORE, LAG, MEAN_LAG, MEMORY, TENSOR, TILTS
+from ..catalogue import ATTITUDE, CORE, LAG, MEAN_LAG, MEMORY, SMALL_TILTS, TENSOR, TILTS
 from . import equation, memory
+from .core import friction
 from .equation import spin, theta
 from .kepler import DISTANCE, anomaly, eccentricity
+from .piece import Piece, Unknown
 from .steps import Steps
 from .symbols import Definition
-from .system import Piece, Unknown, friction
 
 flattening, mantle_share = sp.symbols("dynamical_flattening mantle_share", positive=True)
 tilt = sp.Symbol("tilt", real=True)
@@ -83,7 +84,7 @@ def whole(pieces: Collection[str], steps: Steps) -> Piece:
     if {MEMORY, LAG, MEAN_LAG} & {*pieces}:
         unknowns[sp.Symbol("work", real=True)] = Unknown(_work(view, pieces, steps), sp.S.Zero)
     responses = dict(zip(BULGE, _forcing(view), strict=True)) if MEMORY in pieces else {}
-    return Piece(None, unknowns, responses)
+    return _piece(ATTITUDE, unknowns, responses)
 
 
 def small_tilts(pieces: Collection[str]) -> Piece:
@@ -115,7 +116,15 @@ def small_tilts(pieces: Collection[str]) -> Piece:
     # The planar memory has the first two components. The third feels no tilt.
     forcing = [-_RHO / sp.sqrt(3), *linear(_forcing(view)[3:])]
     responses = dict(zip(BULGE[2:], forcing, strict=True)) if MEMORY in pieces else {}
-    return Piece(sp.S.Zero, unknowns, responses)
+    return _piece(SMALL_TILTS, unknowns, responses)
+
+
+def _piece(
+    name: str, in_tau: dict[sp.Symbol, Unknown], forcings: dict[sp.Symbol, sp.Expr]
+) -> Piece:
+    """Return the piece with these unknowns, whose rates are in tau, and with these responses."""
+    fast = {x: replace(each, rate=equation.mean_motion * each.rate) for x, each in in_tau.items()}
+    return Piece(name, fast=fast | {x: Unknown(f, is_a_response=True) for x, f in forcings.items()})
 
 
 def interpreted() -> list[Definition]:

@@ -13,9 +13,10 @@ Boué, Laskar and Rodríguez 2014, A&A 571, A50, and Frouard and Efroimsky 2017,
 
 import sympy as sp
 
-from ..catalogue import BUILT_IN, EXACT_RELAXATIONS, FLUID_LOVE_NUMBER, RIGIDITY_RATIO
+from ..catalogue import BUILT_IN, EXACT_RELAXATIONS, FLUID_LOVE_NUMBER, MEMORY, RIGIDITY_RATIO
 from . import equation, kepler, laws
 from .equation import spin, theta
+from .piece import Piece, Unknown
 from .symbols import Definition, omega
 
 # T over n^2, and the lag in radians of the mean anomaly.
@@ -50,6 +51,14 @@ def acceleration() -> sp.Expr:
     bulge = BULGE[0] + sp.I * BULGE[1] - lag * whole * (growth + 2 * sp.I * (_turning - spin))
     torque = sp.im(sp.expand(whole * sp.conjugate(bulge)))
     return strength * (torque.subs(lag, 0) + lag * sp.factor(torque.diff(lag)))
+
+
+def piece() -> Piece:
+    orbit = on_the_orbit()
+    forced = {name: value.xreplace(orbit) for name, value in forcing().items()}
+    bulge = (Unknown(each, is_a_response=True) for each in forced.values())
+    torque = equation.mean_motion**2 * acceleration().xreplace(forced | orbit)
+    return Piece(MEMORY, fast=dict(zip(BULGE, bulge, strict=True)), torques={"bulge": torque})
 
 
 def compiled() -> list[Definition]:

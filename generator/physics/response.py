@@ -12,7 +12,11 @@ digits of a small eccentricity's rate.
 
 import sympy as sp
 
+from . import slow
 from .equation import TIDAL_FORM, K, harmonic, mean_motion, spin, tau, theta, weight
+from .kepler import eccentricity
+from .piece import Piece, Unknown
+from .steps import Steps
 from .symbols import Definition
 
 order, quality, torque, excess = sp.symbols("order quality torque excess", real=True)
@@ -90,45 +94,48 @@ def orbit_response() -> Definition:
     )
 
 
-def slow_rates() -> Definition:
-    """Define the orbit-averaged rates of the spins, of log n and of e^2.
+def piece(others: sp.Expr, steps: Steps) -> Piece:
+    """Return the orbit that responds to the tides, and the tides themselves.
 
-    The spins are means, each over the present n, and ``lag`` is the core's less the mantle's.
-    A resonance adds the torque that keeps the spin as it is, times ``hold``, which is 1 in a lock
-    and 0 outside. The primary exerts the share ``grip`` of that, and ``static`` besides; the rest
-    is the user's torque, as ``external`` is. That torque depends on the change of n that it makes,
-    so the two are solved together. ``loss`` is the power that the orbit gives, in a lock or out of
-    one, for the heat of a rotation that is not uniform.
+    ``others`` is the mantle's mean acceleration by the other pieces, over n^2, which the orbit does
+    not bear. A resonance adds the torque that keeps the spin as it is, times ``hold``. The primary
+    exerts the share ``grip`` of that, and ``static`` besides; the rest is the user's torque. The
+    holding torque depends on the change of n that it makes, so the two are solved together.
+    ``loss`` is the power that the orbit gives for the heat of a rotation that is not uniform.
     """
-    names = "lag primary_spin mantle friction pull external primary_torque primary_excess"
-    inputs = sp.symbols(names, real=True)
-    lag, primary_spin, mantle, friction, pull, external, primary_torque, primary_excess = inputs
-    hold, grip, static, loss = of_a_lock = sp.symbols("hold grip static loss", real=True)
-    stretch = sp.Symbol("stretch", real=True)
+    primary_spin, time, lock_spin = sp.symbols("primary_spin time lock_spin", real=True)
+    grip, static, loss = sp.symbols("grip static loss", real=True)
+    nearness = steps.name(sp.exp(2 * slow.log_n / 3))  # The first a over the present one.
 
-    needed = mantle * (spin * stretch - friction * lag) - external - torque
-    figure = hold * (grip * needed + static)
-    on_the_body = {torque: torque + figure, excess: excess + (spin - 1) * figure + loss}
-    on_the_primary = {torque: primary_torque, excess: primary_excess}
+    def tide_on(body: str) -> dict[sp.Symbol, sp.Expr]:
+        """Return a body's tide, from the sums over its modes for a unit strength, and its inertia."""
+        names = ("strength", "torque", "excess", "inertia")
+        strength, *sums, moment = (sp.Symbol(body + name, real=True) for name in names)
+        works = (steps.name(strength * nearness**3 * each) for each in sums)
+        return dict(zip((torque, excess, inertia), (*works, moment * nearness**2), strict=True))
+
+    body, primary = tide_on(""), tide_on("primary_")
+    needed = slow.mantle * (spin * slow.stretch - others - slow.external) - body[torque]
+    figure = slow.hold * (grip * needed + static)
+    held = {torque: body[torque] + figure, excess: body[excess] + (spin - 1) * figure + loss}
     of_log_n, of_e_squared = (
-        inertia * each.xreplace(on_the_body) + primary_inertia * each.xreplace(on_the_primary)
+        body[inertia] * each.xreplace(held) + primary[inertia] * each.xreplace(primary)
         for each in _conserving()
     )
-    solved = of_log_n.subs(stretch, 0) / (1 - sp.factor(of_log_n.diff(stretch)))
-    spin_rate = (hold - 1) * needed / mantle
-    outputs = {
-        "spin_rate": spin_rate,
-        "lag_rate": -pull * lag - (spin + lag) * stretch - spin_rate,
-        "primary_rate": primary_torque - primary_spin * stretch,
-        "log_n_rate": stretch,
-        "e_squared_rate": of_e_squared,
-    }
-    return Definition(
-        "slow_rates",
-        "The rates in tau of the spins and the orbit, averaged.",
-        [spin, e_squared, inertia, primary_inertia, torque, excess, *inputs, *of_a_lock],
-        outputs,
-        {stretch: solved},
+    solved = of_log_n.subs(slow.stretch, 0) / (1 - sp.factor(of_log_n.diff(slow.stretch)))
+    return Piece(
+        "responding orbit",
+        slow={
+            slow.log_n: Unknown(mean_motion * solved),
+            e_squared: Unknown(mean_motion * of_e_squared),
+            primary_spin: Unknown(mean_motion * primary[torque], is_over_n=True),
+            time: Unknown(sp.S.One),
+        },
+        torques={"tide": mean_motion**2 * body[torque] / slow.mantle},
+        outputs={
+            "pericentre": (1 - eccentricity) / nearness,  # Over the first a.
+            "darwin_ratio": 3 * slow.mantle * body[inertia] * lock_spin**2,
+        },
     )
 
 
@@ -137,4 +144,4 @@ def compiled() -> list[Definition]:
 
 
 def interpreted() -> list[Definition]:
-    return [radial_weight(), orbit_response(), slow_rates()]
+    return [radial_weight(), orbit_response()]

@@ -36,7 +36,7 @@ def term_and_slopes(
     return whole.mapped(lambda value: finite(value, variables).xreplace(names))
 
 
-def renaming(names: Mapping[sp.Symbol, sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
+def renaming(names: Mapping[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
     """From a formula's symbols: the user's get these ``names``, and the orbit's are written out."""
     renamed = {kepler.eccentricity: names[kepler.eccentricity]}
     return {

@@ -1,6 +1,6 @@
 """The secular acceleration as cubics in the spin, whose coefficients are series in the elements."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -19,13 +19,11 @@ _TO_POWERS = np.linalg.inv(polynomial.polyvander(_NODES, 3))
 _AT_THE_MIDDLE = 0.5 ** np.arange(4) @ _TO_POWERS
 
 
-@dataclass(frozen=True)
-class DriftTable:
+class DriftTable(NamedTuple):
     """``powers`` is [interval of the ``grid``, power of the place in it, term of the family]."""
 
     grid: Floats
     powers: Floats
-    error: float
 
 
 def drift_table(
@@ -40,7 +38,7 @@ def drift_table(
         return node.secular(spin)[0] + core_drift(node, spin, wells)
 
     if spins is None:  # only librations are followed
-        return DriftTable(np.arange(2.0), np.zeros((1, 4, len(family.nodes))), error)
+        return DriftTable(np.arange(2.0), np.zeros((1, 4, len(family.nodes))))
     with silence():  # the table is cached, and covers far more spins than one result needs
         grid = np.unique(np.concatenate([spin_grid(node, *spins) for node in family.corners]))
     low, high = grid[:-1], grid[1:]
@@ -59,4 +57,4 @@ def drift_table(
     # From the differences, the rounding of a large mean does not enter the higher powers.
     powers = np.einsum("mj,tij->imt", _TO_POWERS, values - values[:, :, :1])
     powers[:, 0] = values[:, :, 0].T
-    return DriftTable(grid, np.ascontiguousarray(powers), error)
+    return DriftTable(grid, np.ascontiguousarray(powers))

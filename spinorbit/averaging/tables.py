@@ -21,11 +21,11 @@ from .. import kernels
 from ..arrays import Floats, Integers
 from ..dynamics.family import Family
 from ..dynamics.interval import TimeInterval, Window
-from ..dynamics.states import as_rows
 from ..resonance import spin_of
 from . import action
 from .drift_table import DriftTable, drift_table
 from .pendulum import HEAVY_BULGE, Pendulum, harmonics_with_wells, is_overlapping, pendulum_of
+from .slow_flow import OF_A_HISTORY, OF_THE_THEORY, SlowFlow, on_a_given_orbit
 
 if TYPE_CHECKING:
     from ..kernels._core import Averages
@@ -37,8 +37,6 @@ _FELT = 0.2  # in the spin: farther from a resonance, the mean over the phase is
 _ONE_COSINE = 0.02  # the most that other orders may add to a potential that counts as one
 _ERROR_OF_A_HISTORY = 1e-7  # of the drift's table, relative: below the digits that are printed
 _ERROR_OF_THE_THEORY = 1e-4  # the same, where the theory itself errs by more
-# A step's error is estimated by a rule of lower order, which overrates it by more than this.
-_STEP_OVER_TABLE = 100
 _BETWEEN_NODES = 1.2  # how much less a tilt may be between the nodes than at them
 _TURN = np.pi * (np.arange(24) + 0.5) / 24  # the midpoint rule over half a libration
 
@@ -114,7 +112,8 @@ class Tables:
         self._dampings = np.zeros((shape[0], len(_ACTIONS), shape[1]))
         self._parts: dict[int, tuple[Integers, Floats]] = {}
         self._prepared: set[int] = set()
-        self._kernels: dict[tuple[float, ...], Averages] = {}
+        self._flows: dict[tuple[float, ...], SlowFlow] = {}
+        self.slow = on_a_given_orbit(family, OF_A_HISTORY)  # It lacks the mean torque.
         self._lock = Lock()
 
     def _measure(self, i: int) -> float:
@@ -173,28 +172,19 @@ class Tables:
         """
         error = _ERROR_OF_A_HISTORY if is_a_history else _ERROR_OF_THE_THEORY
         with self._lock:
-            if (key := (*(spins or ()), error)) not in self._kernels:
-                self._kernels[key] = self._kernel(
-                    drift_table(self.family, spins, error, self.spins.tolist())
-                )
-        ends = np.broadcast_to(until, len(states)).astype(float)
-        self._kernels[key].follow(window.elements, as_rows(states), ends, is_a_history, stop)
+            if (key := (*(spins or ()), error)) not in self._flows:
+                drift = drift_table(self.family, spins, error, self.spins.tolist())
+                accuracy = OF_A_HISTORY if is_a_history else OF_THE_THEORY
+                self._flows[key] = on_a_given_orbit(self.family, accuracy, self._kernel(drift))
+        self._flows[key].follow(window.elements, states, until, is_a_history, stop)
 
     def _kernel(self, drift: DriftTable) -> "Averages":
         by_phase, by_time = action.circulation(1 + np.append(0, np.geomspace(1e-6, 1e5, 200)))
         rates = np.interp(_NEARNESS, (by_phase[0] / by_phase)[::-1], (by_time / by_phase)[::-1])
         highest = action.action_of(self.tops, 0 * self.tops)
-        return kernels.core.Averages(
-            drift.grid,
-            drift.powers,
-            _STEP_OVER_TABLE * drift.error,
-            np.column_stack([self.spins, self.orders, highest, self._slopes]),
-            self._forces,
-            self._corrections,
-            self._dampings,
-            action.separatrix_areas(),
-            rates,
-        )
+        resonances = np.column_stack([self.spins, self.orders, highest, self._slopes])
+        series, areas = (self._forces, self._corrections, self._dampings), action.separatrix_areas()
+        return kernels.core.Averages(*drift, (resonances, *series, areas, rates))
 
     def nearest(self, spin: Floats) -> Integers:
         return np.searchsorted((self.spins[1:] + self.spins[:-1]) / 2, spin)
@@ -205,8 +195,9 @@ class Tables:
             "pkt,pt->kp", self._forces[index], self.family.basis(e, n)
         )
         spin, order = self.spins[index], self.orders[index]
-        steady += self.family.couplings[0] / n * (states["core"] - spin)
-        steady -= window.stretch_at(states["clock"]) * spin
+        variables = self.slow.variables_of(states)
+        variables[:, 0] = spin
+        steady += self.slow.values(window.elements, variables, states["clock"])["push"]
         force, bottom = np.hypot(real, imaginary) + 1e-300, np.arctan2(real, imaginary) / order
         return Wells(index, spin, order, force, bottom, steady / force, self.family.weights(e, n))
 

@@ -25,7 +25,7 @@ from ..evolution.responding.validity import (
     note_lock,
     note_other_orbits,
 )
-from ..heat.response import LAG, PRIMARY_SPIN, SPIN, TIME, TURNS, Slow
+from ..heat.response import Slow
 from ..resonance import Harmonic, spin_of
 from .ensemble import (
     Ensemble,
@@ -59,7 +59,7 @@ def solve_by_branches(course: Course, edges: tuple[float, ...]) -> Solution:
     plain, strip, share = starts_of(tile.tables, window, edges)
     states = np.zeros(len(plain), plain.dtype.descr + _FIELDS)
     states[[*(plain.dtype.names or ())]] = plain
-    states[[*_SLOW]] = tuple(start[PRIMARY_SPIN:TURNS])
+    states[[*_SLOW]] = tuple(getattr(start, name) for name in _SLOW)
     tree = _Tree(course, Ensemble.empty(equation, len(edges) - 1), tile)
     tree.merge(states, strip, share)
     for time in _merging_times(course, start):
@@ -82,7 +82,7 @@ def _with_no_resonance(course: Course, edges: tuple[float, ...]) -> Solution:
         course.note_doubts(doubts, leg, leg.path.orbits, is_the_end=True)
     _say(doubts, {reason: stops.count(reason) / _MOST for reason in stops})
     e, axis = np.mean([course.response.elements(slow)[::2] for slow in ends], axis=0).tolist()
-    equilibria = by_gap(np.array(ends)[:, SPIN], np.full(_MOST, 1 / _MOST))
+    equilibria = by_gap(np.array([slow.spin for slow in ends]), np.full(_MOST, 1 / _MOST))
     return Solution({NON_RESONANT: np.ones(len(edges) - 1)}, {}, equilibria, (), {}, {}, (e, axis))
 
 
@@ -110,13 +110,13 @@ def _merging_times(course: Course, start: Slow) -> Iterator[float]:
 
 def _slow_of(state: np.void) -> Slow:
     spin, core = float(state["spin"]), float(state["core"])
-    return [spin, core - spin, *(float(state[name]) for name in _SLOW), 0.0]
+    return Slow(spin, core - spin, **{name: float(state[name]) for name in _SLOW})
 
 
 def _keep(state: np.void, slow: Slow) -> None:
-    state["spin"], state["core"] = slow[SPIN], slow[SPIN] + slow[LAG]
-    for name, value in zip(_SLOW, slow[PRIMARY_SPIN:TURNS], strict=True):
-        state[name] = value
+    state["spin"], state["core"] = slow.spin, slow.core_spin
+    for name in _SLOW:
+        state[name] = getattr(slow, name)
 
 
 class _Tree:
@@ -165,8 +165,8 @@ class _Tree:
             return [(states, 1.0)]
         ends = np.concatenate([[-np.inf], tables.spins, [np.inf]])
         spins = (
-            ends[ends < slow[SPIN]][-1] - _PAST_A_WELL,
-            ends[ends > slow[SPIN]][0] + _PAST_A_WELL,
+            ends[ends < slow.spin][-1] - _PAST_A_WELL,
+            ends[ends > slow.spin][0] + _PAST_A_WELL,
         )
         leg = course.leg(slow, int(state["clock"]), k, tile, spins, until=time)
         window = course.window(leg, tile)
@@ -198,7 +198,7 @@ class _Tree:
             found = course.corrected(
                 predicted, spin, float(each["core"]), lock if is_held else None
             )
-            _keep(each, found if lock is None else [spin_of(lock), *found[LAG:]])
+            _keep(each, found if lock is None else found._replace(spin=spin_of(lock)))
         return [(states[[i]], chance) for i, chance in enumerate(chances.tolist())]
 
     def _leave_an_unstable_lock(
@@ -218,7 +218,7 @@ class _Tree:
         clock = float(state["clock"])
         if weight > MATTERS:
             self._course.note_doubts(
-                self.doubts, leg, clock, leg.at(clock)[TIME] >= self._course.years
+                self.doubts, leg, clock, leg.at(clock).time >= self._course.years
             )
         if leg.stopped and clock >= leg.clock + leg.path.orbits:
             state["has_stopped"] = 1

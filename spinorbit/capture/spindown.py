@@ -1,16 +1,10 @@
 """How long the tide takes to bring a spin to a resonance, or to any other spin.
 
-With f the secular acceleration and n the mean motion, the averaged equation gives the time
-
-    t = (1 / n) integral of d spin / f(spin),
-
-which is summed by Gauss's rule on a grid that resolves f. Within a resonance's half width, f is
-replaced by its mean along the separatrix.
+The slow system is followed from the start until the spin arrives, or comes to rest on the way.
 """
 
 import math
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,12 +12,10 @@ from numpy.typing import ArrayLike
 
 from ..arguments import ANGLE, MAX_MEAN_SPIN, floats, number, positive
 from ..arrays import Floats
-from ..averaging.core_drift import core_drift, has_core_drift
-from ..averaging.drift import check_zeros, spin_grid, torque_zeros
+from ..averaging.core_drift import core_drift
+from ..averaging.drift import check_zeros, torque_zeros
 from ..averaging.means import check_averages
-from ..averaging.pendulum import OVERLAPPING, Pendulum, pendulums
-from ..averaging.potential import graded_rule
-from ..averaging.roots import narrowed
+from ..averaging.pendulum import OVERLAPPING, pendulums
 from ..averaging.short_period import ShortPeriodTerms
 from ..caveats import records_warnings, warn
 from ..dynamics.equation import Equation, equation_of, require_planar
@@ -36,12 +28,9 @@ from ..model.model import Model
 from ..model.primary import NAMED_SPINS
 from ..resonance import ResonanceLike, harmonic_of, label, spin_of
 from ..result import BULK, Result
-from .core_lag import CoreAndMantle
+from .way import follow_the_drift
 
-_OVERRUN = 1.2  # a history may take longer than the quadrature, and should be seen to arrive
-_GAUSS_POINTS = 8  # in a cell, over which the acceleration changes by a small factor at most
-# Offsets from a zero just beyond either end, toward which the time grows as a logarithm.
-_NEAR_ZERO = np.geomspace(1e-12, MAX_MEAN_SPIN, 131)
+_OVERRUN = 1.2  # a history may take longer than the averaged equation, and should be seen to arrive
 _ON_A_ZERO = 1e-9  # relative: a target so near is the zero itself, as `show` prints it
 _MEAN_SPIN_ITERATIONS = 20  # each gains a factor of the short-period terms' small slope
 _SMALL_GROWTH = 1e-4  # below it, three terms of a series are better than a difference that cancels
@@ -61,7 +50,7 @@ class SpinDown(Result):
     target : str
         The resonance or the spin that was asked for, or ``"pseudo-synchronous"``.
     time : float or None
-        In years, by quadrature of the tide and the mean of the user-defined torques. None if the
+        In years, by the tide and the mean of the user-defined torques. None if the
         target cannot be reached.
     linear_estimate : float or None
         The same time in years, if the tide stayed as linear as it is at the start.
@@ -224,42 +213,14 @@ def spindown(
             "those resonances many times over. Follow some starts with evolve",
         )
 
-    def rate(spins: Floats) -> Floats:
-        rates = equation.secular(spins)[0] + core_drift(equation, spins)
-        for well in wells:
-            inside = np.abs(spins - well.spin) < well.width
-            if inside.any():
-                upper, lower = well.separatrix_tides
-                rates[inside] = np.where(spins[inside] > well.spin, upper, lower)
-        return rates
-
-    edges = _edges(equation, wells, zeros, *sorted((spin, end)))[::direction]
-    nodes, weights = graded_rule(edges, _GAUSS_POINTS)
-    rates = rate(nodes)
-    reason = None
-    if (rates * direction <= 0).any():
-        reason = _obstacle(equation, wells, nodes, int(np.argmax(rates * direction <= 0)), rate)
-    else:
-        reason = _barrier(chances)
-    # The curve goes as far as the tide carries the spin.
-    moving = np.logical_and.accumulate(
-        (rates * direction > 0).reshape(-1, _GAUSS_POINTS).all(axis=1)
-    )
-    steps = weights.reshape(-1, _GAUSS_POINTS)[moving] / rates.reshape(-1, _GAUSS_POINTS)[moving]
-    times = np.append(0, np.cumsum(steps.sum(axis=1))) / n
-    final_slope, spins = float(equation.secular(target)[1]), edges[: len(times)]
-    if equation.couplings and equation.couplings[0]:
-        core = CoreAndMantle(equation, rate)
-        # The linear estimate is the whole body's.
-        tide, slope = tide * core.share, slope * core.share
-        final_slope = core.slowest(final_slope)
-        if times[-1]:
-            rims = [w.spin - direction * w.width * 2 / np.pi for w in passed]
-            times, spins, lags = core.passage(spins, rates.reshape(-1, _GAUSS_POINTS)[moving], rims)
-            reached = zip(passed, lags, strict=False)
-            chances |= {label(w.k): core.chance(w, direction, lag) for w, lag in reached}
-        if moving.all():
-            reason = _barrier(chances)
+    way = follow_the_drift(equation, spin, end, within)
+    chances |= {label(w.k): way.chance(w) for w in passed if w.k in way.arrivals}
+    times, reason = way.times, way.obstacle or _barrier(chances)
+    final_slope = way.slowest(float(equation.secular(target)[1]))
+    tide, slope = (
+        tide * way.family.mantle_share,
+        slope * way.family.mantle_share,
+    )  # The whole body's.
     return SpinDown(
         model,
         theta,
@@ -274,7 +235,7 @@ def spindown(
         on_the_way={name: chance for name, chance in chances.items() if chance > 0},
         chance_of_arrival=0.0 if reason else math.prod(1 - chance for chance in chances.values()),
         times=times,
-        spins=spins,
+        spins=way.spins,
         history=evolve(fixed, theta, spin, _OVERRUN * times[-1]) if history and times[-1] else None,
         target_spin=target,
         within=within if is_zero and not reason else None,
@@ -308,38 +269,6 @@ def _target(
         raise InputError(f"to must be a resonance like 3:2, a spin or {_AT_REST[0]}, not {to!r}")
     value = number("to", to, MAX_MEAN_SPIN, spins_of(model))
     return label(int(2 * value)) if 2 * value % 1 == 0 else f"{value:.15g}", value
-
-
-def _edges(
-    equation: Equation, wells: list[Pendulum], zeros: list[float], low: float, high: float
-) -> Floats:
-    """Of the quadrature's cells. The rate jumps at the centre and the rims of a resonance."""
-    rims = np.array([well.spin + side * well.width for well in wells for side in (-1, 0, 1)])
-    near = [min(zeros, key=lambda zero: abs(zero - end)) for end in (low, high) if zeros]
-    rims = np.append(rims, np.add.outer(near, np.append(_NEAR_ZERO, -_NEAR_ZERO)))
-    return np.union1d(spin_grid(equation, low, high), rims[(low < rims) & (rims < high)])
-
-
-def _obstacle(
-    equation: Equation,
-    wells: list[Pendulum],
-    nodes: Floats,
-    first: int,
-    rate: Callable[[Floats], Floats],
-) -> str:
-    """Why the spin gets no farther than ``nodes[first]``."""
-    agent = "the mean of the torques" if equation.user or has_core_drift(equation) else "the tide"
-    if not rate(nodes).any():
-        return f"{agent} is zero" if equation.user else "the model has no tide"
-    if first == 0:
-        return f"{agent} drives this spin the other way"
-    for well in wells:
-        if abs(nodes[first] - well.spin) < well.width:
-            return f"the {label(well.k)} resonance captures every spin that reaches it"
-    last_moving, stalled = nodes[first - 1 : first], nodes[first : first + 1]
-    onward = np.sign(rate(last_moving))
-    (zero,) = narrowed(lambda spins: rate(spins) * onward, last_moving, stalled, np.ones(1, bool))
-    return f"{agent} vanishes at spin {zero:.6g}, and the spin stays there"
 
 
 def _linear_time(distance: float, rate: float, growth: float) -> float | None:

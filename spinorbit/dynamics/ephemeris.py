@@ -56,11 +56,13 @@ _FALSE_LIBRATION = 1e-4
 _FEWEST_SAMPLES = 8  # of n, so that every second one still makes a cubic
 
 
-def fixed_pieces(eccentricity: float, mean_motion: float) -> np.ndarray:
-    """One piece of constant elements, longer than any run."""
+def fixed_pieces(
+    eccentricity: float, mean_motion: float, orbits: float = 2 * MAX_COUNT
+) -> np.ndarray:
+    """Return one piece of constant elements, which by default is longer than any run."""
     pieces = np.zeros(2, PIECE)
     pieces["powers"][:, :, 0] = eccentricity, mean_motion
-    pieces["orbit"][1], pieces["time"][1] = 2 * MAX_COUNT, 2 * MAX_COUNT * math.tau / mean_motion
+    pieces["orbit"][1], pieces["time"][1] = orbits, orbits * math.tau / mean_motion
     return pieces
 
 

@@ -69,12 +69,6 @@ class Family:
         self.corners = [nodes[i] for i in np.unique(grid[np.ix_([0, -1], [0, -1])])]
         self.error = max(self.tails)
         self._blended: dict[tuple[float, float], Equation] = {}
-        if self.core_step > _TIGHTEST_CORE and self.couplings[0]:
-            raise InputError(
-                f"core.coupling_time is {1 / sum(self.couplings):.3g} yr, less than an orbit, and "
-                "the core's spin is held during each. A core so tight turns with the mantle: "
-                "leave out [core]"
-            )
 
     @classmethod
     def of_one(cls, equation: Equation) -> "Family":
@@ -155,6 +149,15 @@ class Family:
     def with_friction(self) -> list[Equation]:
         """The nodes as the kernels run them. They give each trajectory its own core."""
         return [node.with_core_at(0.0) if self.has_core else node for node in self.nodes]
+
+    def require_a_loose_core(self) -> None:
+        """Raise InputError if the core is too tight for its spin to be held during an orbit."""
+        if self.core_step > _TIGHTEST_CORE and self.couplings[0]:
+            raise InputError(
+                f"core.coupling_time is {1 / sum(self.couplings):.3g} yr, less than an orbit, and "
+                "the core's spin is held during each. A core so tight turns with the mantle: "
+                "leave out [core]"
+            )
 
     def check_validity(self) -> None:
         repeat(self._caveats)

@@ -39,6 +39,7 @@ class Flow:
     orbits that a run can have. Both limit the cells that are worth fitting."""
 
     def __init__(self, family: Family, pace: float = 0.0, horizon: float = math.inf) -> None:
+        family.require_a_loose_core()
         self.family, self.pace, self.horizon = family, pace, horizon
         self.libration_bound = _LIBRATION_BOUND / family.symmetry  # in turns
         self._host = family.with_friction[0]

@@ -1,6 +1,5 @@
 """The heat at the end of a history whose orbit is fixed or prescribed."""
 
-import math
 from contextlib import suppress
 
 import numpy as np
@@ -12,7 +11,7 @@ from ..dynamics.interval import Window
 from ..dynamics.system import System
 from ..errors import ComputationError, InputError
 from ..heat.motion import Bulge, Motion, Samples
-from ..heat.response import E_SQUARED, LOG_N, SPIN, Response, Slow, response_for_the_heat
+from ..heat.response import Response, Slow, response_for_the_heat
 from ..model.entries import require_for_the_orbit
 from ..model.model import Model
 from .batch import Batch
@@ -27,8 +26,7 @@ def final_heat(model: Model, evolution: Evolution, batch: Batch, window: Window)
     if (response := _response_of(model)) is None:
         return None
     _, e, n = window.elements.at(batch.states["clock"])[:, 0].tolist()
-    slow = response.start(float(batch.states["spin"][0]))
-    slow[E_SQUARED], slow[LOG_N] = e * e, math.log(n / response.mean_motion)
+    slow = response.on_the_orbit(float(batch.states["spin"][0]), e, n)
     if not response.body.tide.strength:
         return 0.0
     with suppress(ComputationError):  # The history stands, though it could not be run on.
@@ -83,5 +81,4 @@ def _in_watts(response: Response, slow: Slow, motion: Motion) -> float:
             f"orbits that varies by {motion.scatter:.0%} or more. Compare several starts",
             UserWarning,
         )
-    slow[SPIN] = motion.spin
     return response.power(slow) * motion.heat

@@ -9,7 +9,7 @@ over the libration, which come from one of three sources:
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,7 +36,7 @@ from ..heat.motion import (
     motion_of,
     thirds,
 )
-from ..heat.response import E_SQUARED, LAG, SPIN, Response
+from ..heat.response import Response, Slow
 from ..orbits.circle import Circle
 from ..orbits.newton import refine
 from ..resonance import Harmonic, spin_of
@@ -59,7 +59,7 @@ _POINTS = 32  # Round a slow libration, for its mean.
 
 def measured_by_trial(
     response: Response,
-    slow: Sequence[float],
+    slow: Slow,
     sample: Callable[[int, int], Samples],
     lock: Harmonic | None = None,
     orbits: int = _USUAL_ORBITS,
@@ -70,10 +70,10 @@ def measured_by_trial(
     """
     e = response.elements(slow)[0]
     steps = max(_FEWEST_STEPS, points_for(e) // 4)
-    while steps < 4 * abs(slow[SPIN]) + 10:  # The figure's torque turns at twice the spin.
+    while steps < 4 * abs(slow.spin) + 10:  # The figure's torque turns at twice the spin.
         steps *= 2
     if steps * _FEWEST_ORBITS > 4 * _MOST_SAMPLES:  # So fast a spin is uniform to 1e-6.
-        return Motion(slow[SPIN], None, response.uniform_heat(slow))
+        return Motion(slow.spin, None, response.uniform_heat(slow))
     # The means of a run that outlasts the damping could not be extrapolated back to its start.
     most = int(min(_MOST_SAMPLES // steps, 1 / (TWO_PI * response.damping_near(slow))))
     most = max(most, _FEWEST_ORBITS)
@@ -83,7 +83,7 @@ def measured_by_trial(
     return motion
 
 
-def fastest_libration(response: Response, slow: Sequence[float], evolution: Evolution) -> float:
+def fastest_libration(response: Response, slow: Slow, evolution: Evolution) -> float:
     """Return about the highest frequency of a libration in any resonance, over n.
 
     The figure, the user's torques and the bulge of a tide with memory all restore the spin.
@@ -106,7 +106,7 @@ class PresentMotion:
     """
 
     response: Response
-    slow: Sequence[float]
+    slow: Slow
     evolution: Evolution
     batch: Batch
     window: Window | None
@@ -121,7 +121,7 @@ class PresentMotion:
         spin = float(self.batch.states["spin"][0])
         is_far = self.batch.in_regime(Regime.CIRCULATION)[0] or abs(spin) > MAX_SPIN
         if is_far or not self.evolution.tables.family.has_phases:
-            return Motion(spin, None, self.response.uniform_heat([spin, *self.slow[LAG:]]))
+            return Motion(spin, None, self.response.uniform_heat(self.slow._replace(spin=spin)))
         periodic = self._on_its_periodic_orbit()
         if not self.is_fast:
             motion = periodic or self._by_trial(_FEWEST_ORBITS)
@@ -131,7 +131,7 @@ class PresentMotion:
         if periodic is None:
             return self._by_trial()
         # A libration of amplitude x heats about as much as an eccentricity of x does.
-        if self.batch.records["amplitude"][0] ** 2 <= _NEGLIGIBLE * self.slow[E_SQUARED] + 1e-24:
+        if self.batch.records["amplitude"][0] ** 2 <= _NEGLIGIBLE * self.slow.e_squared + 1e-24:
             return periodic
         trial = self._by_trial()
         if self.batch.records["doubled"][0]:  # The trial run counts the doubling as free motion.
@@ -154,12 +154,13 @@ class PresentMotion:
         if self.batch.in_regime(Regime.LIBRATION)[0]:
             # At a kink the heat grows in proportion to the swing, which is under the action's root.
             most = math.exp(self.batch.states["action"][0] / 2)
-            is_gone = most < _NEGLIGIBLE / 10 * self.slow[E_SQUARED] + 1e-30
+            is_gone = most < _NEGLIGIBLE / 10 * self.slow.e_squared + 1e-30
             return None if is_gone else self._of_a_libration(*self._on_its_pendulum())
         offset, frequency = abs(spin - round(2 * spin) / 2), self._frequency
         reach = frequency * min(1, frequency / (offset + 1e-300)) + offset * (offset < frequency)
         heats = [
-            self.response.uniform_heat([spin + x * reach, *self.slow[LAG:]]) for x in (-1, 0, 1)
+            self.response.uniform_heat(self.slow._replace(spin=spin + x * reach))
+            for x in (-1, 0, 1)
         ]
         # With memory, a spin that librates can have much less heat than any spin on its way.
         is_negligible = np.ptp(heats) <= _NEGLIGIBLE * heats[1] and not self.response.model._memory
@@ -201,7 +202,7 @@ class PresentMotion:
         if not self._follows_a_periodic_orbit:
             return None
         response, state, k = self.response, self.batch.states[0], self.batch.resonance(0)
-        slow, (e, n, _) = [spin_of(k), *self.slow[LAG:]], response.elements(self.slow)
+        slow, (e, n, _) = self.slow._replace(spin=spin_of(k)), response.elements(self.slow)
         with silence():
             equation = self.evolution.tables.family.equation_at(e, n)
             held = with_memory(equation.with_core_at(spin_of(k)))
@@ -260,7 +261,7 @@ class PresentMotion:
         return at_the_start(*heats) + creep, friction * at_the_start(*slips)
 
     def _by_trial(self, orbits: int = _USUAL_ORBITS) -> Motion:
-        slow = [float(self.batch.states["spin"][0]), *self.slow[LAG:]]
+        slow = self.slow._replace(spin=float(self.batch.states["spin"][0]))
         return measured_by_trial(self.response, slow, self._sample, self._lock, orbits)
 
     def _sample(self, orbits: int, steps: int) -> Samples:

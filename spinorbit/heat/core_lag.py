@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..caveats import warn
-from .response import E_SQUARED, LAG, LOG_N, SPIN, Lock, Response, Slow
+from .response import Lock, Response, Slow
 
 _STEADY = 0.2  # The most that the torque may change in a coupling time, as a share of itself.
 _MATTERS = 0.01  # Of a rate. A core that changes it by less needs no warning.
@@ -24,24 +24,24 @@ def with_a_steady_lag(response: Response, slow: Slow, lock: Lock) -> Slow:
     if not pull:
         return slow
 
-    def rates(lag: float) -> list[float]:
-        return response.rates([slow[SPIN], lag, *slow[LAG + 1 :]], lock)
+    def rates(lag: float) -> Slow:
+        return response.rates(slow._replace(lag=lag), lock)
 
     without = rates(0.0)
-    pace = max(abs(without[LOG_N]), abs(without[E_SQUARED]) / (slow[E_SQUARED] or 1))
-    ratio = response.darwin_ratio(slow, slow[SPIN])
+    pace = max(abs(without.log_n), abs(without.e_squared) / (slow.e_squared or 1))
+    ratio = response.darwin_ratio(slow, slow.spin)
     # The orbit's response to the core's friction slows the core's approach to its lag.
     if pace > _STEADY * pull * (1 - ratio / response.mantle) / (1 - ratio):
         if (change := ratio * (1 / response.mantle - 1) / (1 - ratio)) > _MATTERS:
             _warn_of_a_loose_core(f"da_dt and dspin_dt may be off by {min(change, 1):.0%}")
         return slow
-    lags, misses = [0.0, without[LAG] / pull], [without[LAG]]
+    lags, misses = [0.0, without.lag / pull], [without.lag]
     for _ in range(_SECANT_STEPS):
-        misses.append(rates(lags[-1])[LAG])
+        misses.append(rates(lags[-1]).lag)
         if misses[-1] == misses[-2]:
             break
         lags.append(lags[-1] - misses[-1] * (lags[-1] - lags[-2]) / (misses[-1] - misses[-2]))
-    return [slow[SPIN], lags[-1], *slow[LAG + 1 :]]
+    return slow._replace(lag=lags[-1])
 
 
 def in_uniform_rotation(

@@ -34,15 +34,7 @@ from .core_lag import in_uniform_rotation, with_a_steady_lag
 from .libration import heat_of, means_on
 from .locks import at_the_bottom, grip_of, lock_of
 from .primary_checks import check_primary
-from .response import (
-    E_SQUARED,
-    LOG_N,
-    MOST_INERTIA,
-    PRIMARY_SPIN,
-    Lock,
-    Response,
-    response_for_the_heat,
-)
+from .response import MOST_INERTIA, Lock, Response, response_for_the_heat
 
 _SAMPLES = 1024  # of an attractor, in an orbit: a kink makes its spectrum fall slowly
 # Of zeta over n^2. A resonance gains a second stable orbit only once it librates about as fast as
@@ -192,7 +184,7 @@ def heating(
     nearest_approach(response := response_for_the_heat(model))
     if response.primary:
         check_frequencies(
-            model, np.array([response.start(0)[PRIMARY_SPIN]]), response.primary.love_range
+            model, np.array([response.start(0).primary_spin]), response.primary.love_range
         )
     if k is None:
         return _uniform(model, many_spins(model, spin, MAX_MEAN_SPIN))
@@ -279,7 +271,7 @@ def _uniform(model: Model, spins: Floats) -> Heating:
     torque, excess, heat = body.tide.over(spins.ravel(), e_squared).reshape(3, *spins.shape)
     rates = on_arrays("orbit_response")(e_squared, body.inertia, torque, excess)
     if primary:
-        work = primary.tide.over(np.array([start[PRIMARY_SPIN]]), e_squared)[:2, 0]
+        work = primary.tide.over(np.array([start.primary_spin]), e_squared)[:2, 0]
         more = on_arrays("orbit_response")(e_squared, primary.inertia, *work)
         rates = [ours + theirs for ours, theirs in zip(rates, more, strict=True)]
     user = equation_of(response.model).user if response.model._torques else None
@@ -307,7 +299,7 @@ def _in_a_resonance(model: Model, k: Harmonic, libration: float | None) -> Heati
     else:
         orbit = model.eccentricity, response.mean_motion
         phase = -libration * np.sin(angles(max(_SAMPLES, points_for(orbit[0]))))[None]
-        uniform = tide.at(spin, slow[E_SQUARED], orbit[1])[2]
+        uniform = tide.at(spin, slow.e_squared, orbit[1])[2]
         lock = Lock(heat=heat_of(tide, orbit, spin, phase) - uniform if libration else 0.0)
         _check_the_lock(model, response, k, libration)
     if (ratio := lock.grip * response.darwin_ratio(slow, spin)) > MOST_INERTIA:
@@ -318,12 +310,12 @@ def _in_a_resonance(model: Model, k: Harmonic, libration: float | None) -> Heati
             "The heat is that of a state which does not last, and no rates are given. Give a spin "
             "for the rates in uniform rotation",
         )
-        rates = [math.nan] * len(slow)
+        rates = slow._replace(log_n=math.nan, e_squared=math.nan)
     else:
         slow = with_a_steady_lag(response, slow, lock)
         rates = response.rates(slow, lock)
     heats, uniform = response.heats(slow, lock), response.heats(slow)[0]
-    changes = rates[LOG_N], rates[E_SQUARED], spin * rates[LOG_N]
+    changes = rates.log_n, rates.e_squared, spin * rates.log_n
     return _result(model, response, label(k), spin, libration, heats, uniform, *changes)
 
 
@@ -337,7 +329,7 @@ def _check_the_lock(model: Model, response: Response, k: Harmonic, libration: fl
     force = response.mantle * response.force_of(k, e)
     push = response.body.tide.at(spin, e * e, response.mean_motion)[0]
     user_may_hold = response.depends_on_user_angles(response.start(spin))
-    if abs(push + response.external(spin, e * e, 1.0)) > force and not user_may_hold:
+    if abs(push + response.external(response.start(spin))) > force and not user_may_hold:
         warn(
             "lock-not-held",
             f"the figure is too weak to hold the spin in {label(k)}. The heat is that of the "

@@ -7,7 +7,6 @@ another, and so measures its own motion instead: see ``motion.py``.
 """
 
 import math
-from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -23,7 +22,7 @@ from ..orbits.newton import FixedPoint, refine
 from ..orbits.periodic import centre_of
 from ..resonance import Harmonic, spin_of
 from .libration import Means, means_on
-from .response import E_SQUARED, LOG_N, Lock, Response
+from .response import Lock, Response, Slow
 
 _SMALL_E = 0.02  # below this the grid is even in e, and above it in log e
 _STEP_IN_E = 0.3  # of its logarithm. What is interpolated is scaled to change little over it
@@ -39,13 +38,13 @@ class Locks:
         self._response = response
         self._points, self._equations = cache(self._point), cache(self._equation)
 
-    def at(self, k: Harmonic, slow: Sequence[float], hold: float = 1.0) -> Lock:
+    def at(self, k: Harmonic, slow: Slow, hold: float = 1.0) -> Lock:
         """Return what the lock ``k`` adds to the averaged equations, times ``hold``.
 
         The result is interpolated on a grid of e and n. A point of the grid with no periodic orbit
         is left out.
         """
-        response, e_squared = self._response, max(slow[E_SQUARED], 0.0)
+        response, e_squared = self._response, max(slow.e_squared, 0.0)
         e, n, _ = response.elements(slow)
         i, across = divmod(math.asinh(e / _SMALL_E) / _STEP_IN_E, 1)
         j, up = divmod(math.log(n / response.mean_motion) / _STEP_IN_N + 0.5, 1)
@@ -75,14 +74,12 @@ class Locks:
             point = at_the_bottom(held, k) or centre_of(held, k)
         if point is None:
             return None
-        slow = response.start(spin_of(k))
-        slow[E_SQUARED] = equation.terms.eccentricity**2
-        slow[LOG_N] = math.log(equation.mean_motion / response.mean_motion)
+        slow = response.on_the_orbit(spin_of(k), equation.terms.eccentricity, equation.mean_motion)
         means = means_on(
             held, Circle.of_a_point(point), response.body.tide, response.mantle, _SAMPLES
         )
         lock = lock_of(response, slow, means, grip_of(response, equation, point))
-        uniform, scale = means.heat - lock.heat, slow[E_SQUARED] if k == 2 else 1.0
+        uniform, scale = means.heat - lock.heat, slow.e_squared if k == 2 else 1.0
         heat = lock.heat / uniform if uniform else 0.0
         return np.array([lock.grip, lock.static, heat, lock.friction / scale, lock.work / scale])
 
@@ -98,14 +95,14 @@ def at_the_bottom(dynamics: Dynamics, k: Harmonic) -> FixedPoint | None:
     return point if point and point.stiffness > 0 and abs(point.spin - spin) < _NEAR else None
 
 
-def lock_of(response: Response, slow: Sequence[float], means: Means, grip: float) -> Lock:
+def lock_of(response: Response, slow: Slow, means: Means, grip: float) -> Lock:
     """Return what an attractor with these ``means`` adds to the averaged equations.
 
     On an attractor the primary's mean torque balances the user's.
     """
-    spin, e_squared, ratio = slow[0], max(slow[E_SQUARED], 0.0), math.exp(slow[LOG_N])
-    torque, _, heat = response.body.tide.at(spin, e_squared, response.mean_motion * ratio)
-    needed = -response.external(spin, e_squared, ratio) - torque
+    n = response.elements(slow)[1]
+    torque, _, heat = response.body.tide.at(slow.spin, max(slow.e_squared, 0.0), n)
+    needed = -response.external(slow) - torque
     static = -means.external - torque - grip * needed
     return Lock(1.0, grip, static, means.heat - heat, means.friction, means.work)
 

@@ -6,8 +6,7 @@ squares of their lines are Chebyshev series in e^2, over bands of e that are fit
 
 import math
 from bisect import bisect_right
-from functools import cache, lru_cache
-from typing import TYPE_CHECKING
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -19,21 +18,18 @@ from ..dynamics.tidal_law import tidal_law
 from ..model.constants import constants_of
 from ..model.model import Model
 
-if TYPE_CHECKING:
-    from ..kernels._core import TidalModes
-
-# In each band 1 - e falls by a fifth. The last ends a little past the limit of 0.95.
-BANDS = [1 - 0.8**i for i in range(15)]
 # In the spin: a narrower kink is spread over this, so that the averaged equation can resolve it.
 KINK_WIDTH = 1e-6
 
-_EDGES = [e * e for e in BANDS]
 _TERMS = 20  # of a band's series, which leave only rounding
+# Of the strongest mode's weight. The kink of a fainter one holds no spin against the others.
+_FAINT = 1e-9
 _NEGLIGIBLE = 1e-15  # a mode's weight, beside the largest that vanishes with e
 
 
 def band_of(e_squared: float) -> int:
-    return min(bisect_right(_EDGES, e_squared), len(_EDGES) - 1) - 1
+    bands = kernels.core.BANDS
+    return min(bisect_right(bands, math.sqrt(e_squared)), len(bands) - 1) - 1
 
 
 class Tide:
@@ -49,8 +45,11 @@ class Tide:
         self.strength = float(constants.tidal_strength * constants.mantle_share)
         self.strength /= self.mean_motion**2
         self.stated_range = model._ranges[1]
-        self._depth = self._depth_of_a_kink()
-        self._bands = cache(self._band)
+        law, softening = self.law, (KINK_WIDTH, self._depth_of_a_kink())
+        fit = partial(_series, stated=self.stated_range)
+        self.modes = kernels.core.TidalModes(
+            fit, _NEGLIGIBLE, law.kernel, law.constants, law.least, softening, not law.is_linear
+        )
 
     def strength_at(self, mean_motion: float) -> float:
         """T goes as a^-6, and so as n^4."""
@@ -60,8 +59,8 @@ class Tide:
         """The torque, the excess and the heat in uniform rotation, with the kinks softened."""
         if not self.strength:
             return 0.0, 0.0, 0.0
-        modes, scale = self._bands(band_of(e_squared)), self.strength_at(mean_motion)
-        torque, excess, heat = modes.at(spin, e_squared, mean_motion, KINK_WIDTH, self._depth)
+        scale = self.strength_at(mean_motion)
+        torque, excess, heat = self.modes.at(spin, e_squared, mean_motion)
         return scale * torque, scale * excess, scale * heat
 
     def over(self, spins: Floats, e_squared: float, mean_motion: float | None = None) -> Floats:
@@ -70,16 +69,9 @@ class Tide:
         The mean motion is in rad/yr, and is the model's own by default.
         """
         mean_motion = mean_motion or self.mean_motion
-        rows = self._bands(band_of(e_squared)).over(spins, e_squared, mean_motion)
+        rows = self.modes.over(spins, e_squared, mean_motion)
         rows *= self.strength_at(mean_motion)
         return rows
-
-    def _band(self, i: int) -> "TidalModes":
-        law, ends = self.law, (_EDGES[i], _EDGES[i + 1])
-        fitted = _series(ends, self.stated_range)
-        return kernels.core.TidalModes(
-            *fitted, ends, _NEGLIGIBLE, law.kernel, law.constants, law.least
-        )
 
     def _depth_of_a_kink(self) -> float:
         """The logarithm of its true width over ``KINK_WIDTH``, or 0 if it is as wide as that."""
@@ -91,8 +83,12 @@ class Tide:
 
 
 @lru_cache(maxsize=32)
-def _series(ends: tuple[float, float], stated: str | None) -> tuple[Floats, Floats, Floats]:
-    """[term, mode] of the weights, and each mode's order and harmonic, as the kernel has them."""
+def _series(band: int, stated: str | None) -> tuple[Floats, Floats, Floats, float]:
+    """Return a band's weights as [term, mode], and each mode's order and harmonic.
+
+    The last result is the greatest spin at which a mode's kink could hold a spin.
+    """
+    ends = np.square(kernels.core.BANDS[band : band + 2])
     e_squared = (sum(ends) + (ends[1] - ends[0]) * chebyshev_nodes(_TERMS)) / 2
     lines = lines_of(np.sqrt(e_squared), stated)
     harmonics = lines.harmonics
@@ -108,4 +104,6 @@ def _series(ends: tuple[float, float], stated: str | None) -> tuple[Floats, Floa
         columns, kept = [*columns, each[:, chosen]], [*kept, harmonics[chosen]]
         orders += [float(order)] * len(chosen)
     series = series_on_grid(np.hstack(columns), (_TERMS,))
-    return np.ascontiguousarray(series), np.array(orders), np.concatenate(kept)
+    strengths = (lines.sectoral**2).max(axis=0)
+    last_kink = float(np.abs(harmonics[strengths > _FAINT * strengths.max()]).max(initial=0)) / 2
+    return np.ascontiguousarray(series), np.array(orders), np.concatenate(kept), last_kink

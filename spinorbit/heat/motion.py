@@ -13,7 +13,6 @@ Powers are over C n^3 and energies over C n^2, with C the whole body's moment of
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +25,7 @@ from ..model.relaxations import Relaxations
 from ..resonance import Harmonic, spin_of
 from .libration import Means, heat_of_lines
 from .locks import lock_of
-from .response import E_SQUARED, FREE, SPIN, Lock, Response
+from .response import FREE, Lock, Response, Slow
 
 # Of the heat. On a regular motion the two windows agree to about 1%, apart from the tide's damping.
 _IRREGULAR_HEAT = 0.03
@@ -135,9 +134,7 @@ def at_the_start(early: float, late: float) -> float:
     return early
 
 
-def motion_of(
-    response: Response, slow: Sequence[float], samples: Samples, lock: Harmonic | None
-) -> Motion:
+def motion_of(response: Response, slow: Slow, samples: Samples, lock: Harmonic | None) -> Motion:
     """Return the means of a sampled motion, on the orbit of the slow state ``slow``.
 
     ``lock`` is the resonance that the spin is known to be in. Without it, a phase that stays in
@@ -156,7 +153,7 @@ def motion_of(
     if scatter:
         means = _Window(*np.mean([early, late], axis=0).tolist())
     spin = means.spin if harmonic is None else spin_of(harmonic)
-    slow = [spin, *slow[SPIN + 1 :]]
+    slow = slow._replace(spin=spin)
     uniform = response.uniform_heat(slow)
     forced = Lock(0.0, 1.0, 0.0, *means[1:4])
     if harmonic is not None:
@@ -175,7 +172,7 @@ def motion_of(
 
 
 def heat_of_creep(
-    response: Response, slow: Sequence[float], bulge: Bulge | None, forcing: np.ndarray
+    response: Response, slow: Slow, bulge: Bulge | None, forcing: np.ndarray
 ) -> float:
     """Return the heat of the relaxations that still remember a time before some samples.
 
@@ -205,19 +202,17 @@ def _harmonic_within_a_well(theta: Floats) -> int | None:
     return harmonic if np.ptp(phase) < math.pi else None
 
 
-def _scatter(
-    response: Response, slow: Sequence[float], early: _Window, late: _Window, apart: float
-) -> float:
+def _scatter(response: Response, slow: Slow, early: _Window, late: _Window, apart: float) -> float:
     """Return the relative difference of two windows' heats, or 0 if the tide can explain it.
 
     The windows are ``apart`` by so many radians of the mean anomaly.
     """
     extra = [window.forced_heat + window.free_heat for window in (early, late)]
-    mean = [(early.spin + late.spin) / 2, *slow[SPIN + 1 :]]
+    mean = slow._replace(spin=(early.spin + late.spin) / 2)
     heat = response.uniform_heat(mean) + max(extra)
     loss = abs(early.free_heat) + early.free_friction + abs(early.free_work)
     damping = _DAMPING_MARGIN * apart * loss / (early.swing + 1e-300)
-    drift = _DAMPING_MARGIN * apart * abs(response.rates(mean)[SPIN])
+    drift = _DAMPING_MARGIN * apart * abs(response.rates(mean).spin)
     drift += damping * math.sqrt(early.swing)
     difference = abs(extra[0] - extra[1])
     is_regular = difference <= _IRREGULAR_HEAT * heat + damping * max(map(abs, extra))
@@ -228,7 +223,7 @@ def _scatter(
 
 def _means_in_a_window(
     response: Response,
-    slow: Sequence[float],
+    slow: Slow,
     samples: Samples,
     rows: slice,
     harmonic: Harmonic | None,
@@ -297,7 +292,7 @@ def _forcing(eccentricity: float, steps: int, stated_range: str | None) -> np.nd
 
 
 def heat_of_a_slow_swing(
-    response: Response, slow: Sequence[float], spins: Floats, step: float, window: Floats
+    response: Response, slow: Slow, spins: Floats, step: float, window: Floats
 ) -> float:
     """Return the tide's mean heat while the spin swings slowly beside the orbit's period.
 
@@ -316,4 +311,4 @@ def heat_of_a_slow_swing(
         lines = np.fft.fft(window * (turning - steady), norm="forward")
         weights = np.abs(np.append(lines, steady)) ** 2
         spins = mean - math.pi * np.append(np.fft.fftfreq(len(spins), step), 0)
-    return float(weights @ response.body.tide.over(spins, max(slow[E_SQUARED], 0.0), n)[2])
+    return float(weights @ response.body.tide.over(spins, max(slow.e_squared, 0.0), n)[2])

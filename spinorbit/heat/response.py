@@ -1,22 +1,24 @@
-"""The spins and the orbit, averaged over the orbit: the equations of ``physics/response.py``.
-
-A slow state is a list, whose places are named below. Its spins are over the present mean motion.
-"""
+"""The spins and the orbit, averaged over the orbit: the equations of ``physics/response.py``."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+
+from .. import kernels
+from ..averaging.slow_flow import OF_A_PATH, Means, SlowFlow
 from ..caveats import cached_with_warnings, silence
-from ..dynamics.equation import TWO_PI, on_a_fixed_orbit
+from ..dynamics.equation import on_a_fixed_orbit
 from ..dynamics.family import model_at
 from ..dynamics.lines import lines_of
 from ..dynamics.love_range import LoveRange, love_range_of
 from ..dynamics.measures import spins_of
 from ..dynamics.user_torques import UserTorques, user_torques
 from ..errors import ComputationError
+from ..generator.catalogue import SlowSystem
 from ..kernels.routines import on_floats
 from ..model import keys
 from ..model.constants import constants_of
@@ -24,31 +26,50 @@ from ..model.derived import size_of_orbit
 from ..model.model import Model
 from ..model.primary import in_its_keys
 from ..resonance import Harmonic, spin_of
-from .modes import BANDS, Tide, band_of
-
-SPIN = 0  # the mantle's mean
-LAG = 1  # the core's spin less that
-PRIMARY_SPIN = 2
-LOG_N = 3  # of the mean motion over the model's
-E_SQUARED = 4
-TIME = 5  # in years
-TURNS = 6  # of theta
-
-Slow = list[float]
+from .modes import Tide, band_of
 
 # Of 3 C spin^2 over the orbit's moment of inertia. At 1 a lock is unstable, by Darwin's criterion,
 # and its rates are infinite. They have grown twentyfold here.
 MOST_INERTIA = 0.95
 OFF_RESONANCE = 0.13  # In units of n. It moves a spin clear of every multiple of 1/2 and 1/4.
-# A solver may try a state far past the end of a run, and these keep its rates finite.
-_FARTHEST_LOG_N = 40.0
-_HIGHEST_E_SQUARED = BANDS[-1] ** 2
+_HIGHEST_E_SQUARED = 0.955**2  # The tides' modes are fitted up to a little past this.
+
+
+class Slow(NamedTuple):
+    """A slow state, or its rates. Its spins are means, over the present mean motion.
+
+    ``lag`` is the core's spin less the mantle's, and ``log_n`` is of the mean motion over the
+    model's. ``time`` is in years, and ``turns`` are theta's. ``variables`` are the user's slow ones.
+    """
+
+    spin: float
+    lag: float
+    primary_spin: float
+    log_n: float
+    e_squared: float
+    time: float = 0.0
+    turns: float = 0.0
+    variables: tuple[float, ...] = ()
+
+    @property
+    def core_spin(self) -> float:
+        return self.spin + self.lag
+
+    def row(self) -> list[float]:
+        """Return the variables in the order of the generated slow system."""
+        orbit = self.e_squared, self.primary_spin, self.time
+        return [self.spin, self.log_n, self.turns, self.core_spin, *self.variables, *orbit]
+
+    @classmethod
+    def of_a_row(cls, row: Sequence[float]) -> "Slow":
+        spin, log_n, turns, core_spin, *own, e_squared, primary_spin, time = row
+        return cls(spin, core_spin - spin, primary_spin, log_n, e_squared, time, turns, (*own,))
 
 
 class Lock(NamedTuple):
     """The terms that a resonance adds to the averaged equations.
 
-    ``hold``, ``grip`` and ``static`` are as in ``slow_rates``. The others are powers of the forced
+    ``hold``, ``grip`` and ``static`` are as in ``physics/response.py``. The others are powers of the forced
     libration: more tidal ``heat``, the core's ``friction``, and the user's ``work``.
     """
 
@@ -59,8 +80,16 @@ class Lock(NamedTuple):
     friction: float = 0.0
     work: float = 0.0
 
+    @property
+    def means(self) -> tuple[float, ...]:
+        """The slow system's means ``hold``, ``grip``, ``static`` and ``loss``."""
+        return self.hold, self.grip, self.static, self.heat + self.friction - self.work
+
 
 FREE = Lock(hold=0.0)
+_ONE = np.ones(
+    1
+)  # Stands for the orbit and the libration's frequency, which these rates do not use.
 
 
 class Body(NamedTuple):
@@ -102,7 +131,18 @@ class Response:
                 )
             if spin := dict(model._primary._values).get(keys.PRIMARY_SPIN):
                 self._primary_spin = float(spins_of(self.model).convert(spin) or spin)
-        self._slow_rates, self._users = on_floats("slow_rates"), cache(self._user_in_a_band)
+        self._users, self.flow = cache(self._user_in_a_band), self.flow_in_steps_of(math.inf)
+
+    def flow_in_steps_of(self, years: float) -> SlowFlow:
+        """Return the slow system of the spins and the orbit, with steps of at most so many years."""
+        numbers = {"first_mean_motion": self.mean_motion, "mantle_share": self.mantle}
+        numbers |= dict(zip(("mantle_coupling", "core_coupling"), self.couplings, strict=True))
+        bodies = {"": self.body, "primary_": self.primary}
+        for name, body in bodies.items():
+            numbers[f"{name}strength"] = body.tide.strength if body else 0.0
+            numbers[f"{name}inertia"] = body.inertia if body else 0.0
+        tides = [x.tide.modes if x and x.tide.strength else None for x in bodies.values()]
+        return SlowFlow(SlowSystem(True), numbers, OF_A_PATH, tides=tides, longest_years=years)
 
     def _body(self, model: Model, love_range: LoveRange) -> Body:
         values = {key: float(value) for key, value in model._values}
@@ -113,14 +153,19 @@ class Response:
         return Body(Tide(model), mass, radius, moment, moment / orbit, love_range)
 
     def start(self, spin: float) -> Slow:
-        return [spin, 0.0, self._primary_spin, 0.0, self.model.eccentricity**2, 0.0, 0.0]
+        return Slow(spin, 0.0, self._primary_spin, 0.0, self.model.eccentricity**2)
 
-    def elements(self, slow: Sequence[float]) -> tuple[float, float, float]:
+    def on_the_orbit(self, spin: float, eccentricity: float, mean_motion: float) -> Slow:
+        """Return the state of a start on another orbit, whose mean motion is in rad/yr."""
+        log_n = math.log(mean_motion / self.mean_motion)
+        return self.start(spin)._replace(e_squared=eccentricity**2, log_n=log_n)
+
+    def elements(self, slow: Slow) -> tuple[float, float, float]:
         """Return e, n in rad/yr, and a in m."""
         e_squared, ratio = _orbit_of(slow)
         return math.sqrt(e_squared), self.mean_motion * ratio, self.axis * ratio ** (-2 / 3)
 
-    def inertia_at(self, slow: Sequence[float]) -> float:
+    def inertia_at(self, slow: Slow) -> float:
         """Return the body's moment of inertia over the orbit's."""
         return self.body.inertia * _orbit_of(slow)[1] ** (4 / 3)
 
@@ -129,7 +174,7 @@ class Response:
         """Whether the primary can hold the spin: by the figure, or by the bulge of a memory."""
         return bool(self.figure or self.model._memory)
 
-    def depends_on_user_angles(self, slow: Sequence[float]) -> bool:
+    def depends_on_user_angles(self, slow: Slow) -> bool:
         """Return whether a torque of the user's depends on an angle, and so may swing the spin."""
         user = self.user_near(_orbit_of(slow)[0])
         return bool(user and user.oscillates)
@@ -138,7 +183,7 @@ class Response:
         """Return the size of the mantle's acceleration by the figure in a resonance, over n^2."""
         return self.figure * abs(lines_of(eccentricity).amplitude_of(float(k)))
 
-    def darwin_ratio(self, slow: Sequence[float], spin: float) -> float:
+    def darwin_ratio(self, slow: Slow, spin: float) -> float:
         """Return 3 C spin^2 over the orbit's moment of inertia, with C the mantle's alone.
 
         A torque that speeds the spin up shrinks the orbit, and so speeds the resonance up too, by
@@ -148,61 +193,60 @@ class Response:
 
     # Rates
 
-    def rates(self, slow: Sequence[float], lock: Lock = FREE) -> list[float]:
-        """Return the rate of each place in the slow state, per radian of the mean anomaly."""
-        (e_squared, ratio), (spin, lag, primary_spin) = _orbit_of(slow), slow[:3]
-        n, nearness = self.mean_motion * ratio, ratio ** (4 / 3)
-        torque, excess, _ = self.body.tide.at(spin, e_squared, n)
-        primary_inertia = primary_torque = primary_excess = 0.0
-        if self.primary:
-            primary_torque, primary_excess, _ = self.primary.tide.at(primary_spin, e_squared, n)
-            primary_inertia = self.primary.inertia * nearness
-        friction, pull = self.couplings
-        rates = self._slow_rates(
-            *(spin, e_squared, self.body.inertia * nearness, primary_inertia, torque, excess),
-            *(lag, primary_spin, self.mantle, friction / n, pull / n),
-            self.external(spin, e_squared, ratio) if self.model._torques else 0.0,
-            *(primary_torque, primary_excess, lock.hold, lock.grip, lock.static),
-            lock.heat + lock.friction - lock.work,
-        )
-        rates[LAG] *= pull > 0
-        return [*rates, 1 / n, spin / TWO_PI]
+    def means(self, lock: Lock | Callable[[Slow], Lock]) -> Means:
+        """Return what the slow system needs of the user's torques, and of a lock or its function."""
+        if isinstance(lock, Lock) and not self.model._torques:
+            return 0.0, *lock.means
 
-    def drift_near(self, slow: Sequence[float]) -> float:
+        def means(row: list[float], *_: float) -> tuple[float, ...]:
+            slow = Slow.of_a_row(row)
+            held = lock if isinstance(lock, Lock) else lock(slow)
+            return self.external(slow) / self.mantle, *held.means
+
+        return means
+
+    def rates(self, slow: Slow, lock: Lock = FREE) -> Slow:
+        """Return the rate of each part of the slow state, per radian of the mean anomaly."""
+        row = slow.row()
+        values = self.flow.kernel.values(None, self.means(lock), np.array([row]), _ONE, _ONE)
+        rates = Slow.of_a_row(values[0, : len(row)].tolist())
+        return rates if self.couplings[1] else rates._replace(lag=0.0)
+
+    def drift_near(self, slow: Slow) -> float:
         """Return a free spin's typical rate near this one, which may be on a kink. Never 0."""
-        beside = ([slow[SPIN] + side * OFF_RESONANCE, *slow[LAG:]] for side in (-1, 1))
-        return max(abs(self.rates(each)[SPIN]) for each in beside) + 1e-100
+        beside = (slow._replace(spin=slow.spin + side * OFF_RESONANCE) for side in (-1, 1))
+        return max(abs(self.rates(each).spin) for each in beside) + 1e-100
 
-    def damping_near(self, slow: Sequence[float]) -> float:
+    def damping_near(self, slow: Slow) -> float:
         """Return about how fast the tide and the core damp a fast libration's energy, over n."""
         below, above = (
-            self.body.tide.at(slow[SPIN] + side * OFF_RESONANCE, *self._orbit_for_a_tide(slow))[0]
+            self.body.tide.at(slow.spin + side * OFF_RESONANCE, *self._orbit_for_a_tide(slow))[0]
             for side in (-1, 1)
         )
         friction = self.couplings[0] / self.elements(slow)[1]
         return abs(below - above) / (2 * OFF_RESONANCE * self.mantle) + friction + 1e-100
 
-    def _orbit_for_a_tide(self, slow: Sequence[float]) -> tuple[float, float]:
+    def _orbit_for_a_tide(self, slow: Slow) -> tuple[float, float]:
         """Return e^2, and n in rad/yr."""
         e_squared, ratio = _orbit_of(slow)
         return e_squared, self.mean_motion * ratio
 
-    def uniform_heat(self, slow: Sequence[float]) -> float:
+    def uniform_heat(self, slow: Slow) -> float:
         """Return the heat of the body's tide in uniform rotation, over C n^3."""
-        return self.body.tide.at(slow[SPIN], *self._orbit_for_a_tide(slow))[2]
+        return self.body.tide.at(slow.spin, *self._orbit_for_a_tide(slow))[2]
 
-    def power(self, slow: Sequence[float]) -> float:
+    def power(self, slow: Slow) -> float:
         """Return the unit of the body's heats, C n^3, in W."""
         return self.body.moment * (self.elements(slow)[1] / self.year) ** 3
 
-    def heats(self, slow: Sequence[float], lock: Lock = FREE) -> tuple[float, float, float]:
+    def heats(self, slow: Slow, lock: Lock = FREE) -> tuple[float, float, float]:
         """Return the heats of the body's tide, its core's friction and the primary's tide, in W."""
         e_squared, n = self._orbit_for_a_tide(slow)
         tidal = self.uniform_heat(slow) + lock.heat
-        friction = self.mantle * self.couplings[0] / n * slow[LAG] ** 2 + lock.friction
+        friction = self.mantle * self.couplings[0] / n * slow.lag**2 + lock.friction
         unit, of_the_primary = self.power(slow), 0.0
         if self.primary:
-            heat = self.primary.tide.at(slow[PRIMARY_SPIN], e_squared, n)[2]
+            heat = self.primary.tide.at(slow.primary_spin, e_squared, n)[2]
             of_the_primary = self.primary.moment * (n / self.year) ** 3 * heat
         return unit * max(tidal, 0.0), unit * max(friction, 0.0), of_the_primary
 
@@ -216,23 +260,20 @@ class Response:
         if not self.model._torques:
             return None
         with silence():
-            top = min(BANDS[i + 1], float(keys.MAX_ECCENTRICITY))
+            top = min(kernels.core.BANDS[i + 1], float(keys.MAX_ECCENTRICITY))
             return user_torques(model_at(self.model, top, self.mean_motion))
 
-    def external(self, spin: float, e_squared: float, ratio: float) -> float:
-        """Return the user's torque averaged over both angles, at ``ratio`` times the model's n."""
-        if (user := self.user_near(e_squared)) is None:
+    def external(self, slow: Slow) -> float:
+        """Return the user's torque averaged over both angles, over C n^2."""
+        if (user := self.user_near(_orbit_of(slow)[0])) is None:
             return 0.0
-        moved = user.on_the_orbit(
-            math.sqrt(e_squared), self.mean_motion * ratio, self.axis * ratio ** (-2 / 3)
-        )
-        return self.mantle * float(moved.mean(spin)[0])
+        return self.mantle * float(user.on_the_orbit(*self.elements(slow)).mean(slow.spin)[0])
 
     # Sudden changes
 
     def gain(self, slow: Slow, spin: float, core: float) -> float:
         """Return the angular momentum, over C n, that brings the mean spins to these."""
-        return spin - slow[SPIN] + (1 - self.mantle) * (core - spin - slow[LAG])
+        return spin - slow.spin + (1 - self.mantle) * (core - spin - slow.lag)
 
     def energy_of_a_libration(self, slow: Slow, k: Harmonic, offset: float) -> float:
         """Return the energy, over C n^2, that e lends to a free libration in the lock ``k``.
@@ -262,23 +303,23 @@ class Response:
         # The orbit's angular momentum goes as sqrt(1 - e^2) / n^(1/3), and the sum is kept exactly.
         if (left := math.sqrt(1 - e_squared) - inertia * gain) <= 0:
             raise ComputationError(
-                f"at {slow[TIME]:.6g} yr the figure trades more angular momentum with the spin "
+                f"at {slow.time:.6g} yr the figure trades more angular momentum with the spin "
                 "than the orbit has, so the orbit cannot be averaged. Integrate the two bodies "
                 "directly"
             )
         ratio = (math.sqrt(1 - after) / left) ** 3
-        spins = spin, (core - spin) * (self.couplings[1] > 0), slow[PRIMARY_SPIN]
-        return [*(x / ratio for x in spins), slow[LOG_N] + math.log(ratio), after, *slow[TIME:]]
+        return slow._replace(
+            spin=spin / ratio,
+            lag=(core - spin) * (self.couplings[1] > 0) / ratio,
+            primary_spin=slow.primary_spin / ratio,
+            log_n=slow.log_n + math.log(ratio),
+            e_squared=after,
+        )
 
 
-def _orbit_of(slow: Sequence[float]) -> tuple[float, float]:
+def _orbit_of(slow: Slow) -> tuple[float, float]:
     """Return e^2, and n over the model's."""
-    e_squared, log_n = slow[E_SQUARED], slow[LOG_N]
-    if not 0 <= e_squared <= _HIGHEST_E_SQUARED:
-        e_squared = _HIGHEST_E_SQUARED if e_squared > 0 else 0.0
-    if not abs(log_n) < _FARTHEST_LOG_N:
-        log_n = math.copysign(_FARTHEST_LOG_N, log_n)
-    return e_squared, math.exp(log_n)
+    return min(max(slow.e_squared, 0.0), _HIGHEST_E_SQUARED), math.exp(slow.log_n)
 
 
 response_of = cached_with_warnings(8)(Response)

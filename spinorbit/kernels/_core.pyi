@@ -1,3 +1,4 @@
+from types import ModuleType
 from collections.abc import Callable, Sequence
 from threading import Event
 
@@ -108,42 +109,19 @@ class Elements:
     def at(self, orbits: Floats) -> Floats: ...
 
 class Averages:
-    def __init__(
-        self,
-        grid: Floats,
-        drift: Floats,
-        tolerance: float,
-        resonances: Floats,
-        forces: Floats,
-        corrections: Floats,
-        dampings: Floats,
-        areas: Floats,
-        mean_rates: Floats,
-    ) -> None: ...
-    def follow(
-        self,
-        elements: Elements,
-        states: Floats,
-        until: Floats,
-        adiabatic_only: bool,
-        stop: Event | None,
-    ) -> None: ...
+    def __init__(self, grid: Floats, drift: Floats, wells: Sequence[Floats] = ...) -> None: ...
+
+class SlowFlow:
+    def __init__(self, system: ModuleType, constants: Sequence[float], *more: Any) -> None: ...
+    def follow(self, elements: Elements, averages: object, states: Floats, *more: Any) -> None: ...
+    def solve(self, elements: Elements | None, *more: Any) -> tuple[list[list[float]], int]: ...
+    def values(self, elements: Elements | None, averages: object, *arrays: Floats) -> Floats: ...
+
+BANDS: list[float]
 
 class TidalModes:
-    def __init__(
-        self,
-        series: Floats,
-        orders: Floats,
-        harmonics: Floats,
-        ends: tuple[float, float],
-        tolerance: float,
-        kernel: object,
-        constants: Sequence[float],
-        least: float,
-    ) -> None: ...
-    def at(
-        self, spin: float, e_squared: float, motion: float, width: float, depth: float
-    ) -> tuple[float, float, float]: ...
+    def __init__(self, fit: Callable[[int], object], tolerance: float, *law: Any) -> None: ...
+    def at(self, spin: float, e_squared: float, motion: float) -> tuple[float, float, float]: ...
     def over(self, spins: Floats, e_squared: float, motion: float) -> Floats: ...
 
 class Memory:

@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import polynomial
 
+from ...averaging.slow_flow import Bound
 from ...caveats import cached_with_warnings
 from ...doubts import Doubts
 from ...dynamics.ephemeris import one_piece
@@ -26,31 +27,14 @@ from ...errors import InputError
 from ...heat.locks import Locks
 from ...heat.motion import Motion
 from ...heat.primary_checks import check_primary
-from ...heat.response import (
-    E_SQUARED,
-    FREE,
-    LAG,
-    LOG_N,
-    MOST_INERTIA,
-    OFF_RESONANCE,
-    PRIMARY_SPIN,
-    SPIN,
-    TIME,
-    TURNS,
-    Lock,
-    Slow,
-    response_of,
-)
+from ...heat.response import FREE, MOST_INERTIA, OFF_RESONANCE, Lock, Slow, response_of
 from ...model import keys
 from ...model.model import Model
 from ...resonance import Harmonic, spin_of
 from .energy_budget import Load
-from .limits import boundaries
-from .path import Limit, Path, follow, soon_before
+from .path import END, Path, follow
 from .tiles import TRIAL_SPINS, Tile, Tiles
 from .validity import note_path
-
-END = "the end"  # the cause of a path that has lasted as long as it was to
 
 _CHANGE_OF_E = 0.25  # the most in a leg, as a share of it
 _NO_E = 1e-6  # is added to e for that: so small a one matters to no resonance
@@ -86,7 +70,7 @@ class Leg:
     def at(self, clock: float) -> Slow:
         return self.path.at(clock - self.clock)
 
-    def lock(self, slow: Sequence[float]) -> Lock:
+    def lock(self, slow: Slow) -> Lock:
         return self.course.lock(self.k, slow, self.path.states[0], self.load)
 
     def states_until(self, clock: float) -> list[Slow]:
@@ -112,10 +96,11 @@ class Course:
 
     def __init__(self, model: Model, years: float) -> None:
         self.model, self.years, self.response = model, years, response_of(model)
-        self._boundaries, self._locks = boundaries(self.response), Locks(self.response)
+        self._locks, self._drawn = (
+            Locks(self.response),
+            self.response.flow_in_steps_of(years / _STEPS),
+        )
         self.orbits = years * self.response.mean_motion / TWO_PI  # were n to stay as it is
-        tides = {SPIN: self.response.body, PRIMARY_SPIN: self.response.primary}
-        self._kinked = [place for place, x in tides.items() if x and not x.tide.law.is_linear]
 
     @cached_property
     def depends_on_angles(self) -> bool:
@@ -141,43 +126,45 @@ class Course:
         """Return whether a tide's memory holds a free spin at a zero of the torque."""
         if not self.memory:
             return False
-        return abs(self.response.rates(slow)[SPIN]) <= _AT_REST * self.response.drift_near(slow)
+        return abs(self.response.rates(slow).spin) <= _AT_REST * self.response.drift_near(slow)
 
     def tile_for_the_map(self, slow: Slow) -> Tile:
         """Return a tile as wide as the orbit's change while a free spin drifts by 1."""
-        rates = self.response.rates([slow[SPIN] + OFF_RESONANCE, *slow[LAG:]])
+        rates = self.response.rates(slow._replace(spin=slow.spin + OFF_RESONANCE))
         e, span = self.response.elements(slow)[0], 1 / self.response.drift_near(slow)
-        of_e = abs(rates[E_SQUARED]) / (2 * (e + _NO_E) * (1 - e))
-        return self.tiles.around(slow, (span * of_e, span * abs(rates[LOG_N])))
+        of_e = abs(rates.e_squared) / (2 * (e + _NO_E) * (1 - e))
+        return self.tiles.around(slow, (span * of_e, span * abs(rates.log_n)))
 
-    def lock(
-        self, k: Harmonic | None, slow: Sequence[float], start: Slow, load: Load | None = None
-    ) -> Lock:
+    def lock(self, k: Harmonic | None, slow: Slow, start: Slow, load: Load | None = None) -> Lock:
         """Return what the lock ``k``, or the measured ``load``, adds to the averaged equations.
 
         Only at 1:1 can the figure hold a spin on a circular orbit. Elsewhere its hold fades if e
         falls to half that at the leg's ``start``, as it can only within an orbit of the release.
         """
         fades = k not in (None, 2) and self.response.can_librate
-        left = min(4 * max(slow[E_SQUARED], 0) / (start[E_SQUARED] + _NO_E**2), 1)
+        left = min(4 * max(slow.e_squared, 0) / (start.e_squared + _NO_E**2), 1)
         hold = left if fades else 1
         if load:
             measured = load.lock(self.response.uniform_heat(slow), left)
             # The orbit can give at most the eccentricity's energy in one revolution. A faster drain
             # has no average, and would stall the solver as e vanishes.
-            most = max(slow[E_SQUARED], 0) / (2 * TWO_PI * self.response.inertia_at(slow))
+            most = max(slow.e_squared, 0) / (2 * TWO_PI * self.response.inertia_at(slow))
             return measured._replace(hold=hold * measured.hold, heat=min(measured.heat, most))
         return FREE if k is None else self._locks.at(k, slow, hold)
 
-    def instability(self, k: Harmonic, slow: Sequence[float]) -> float:
+    def instability(self, k: Harmonic, slow: Slow) -> float:
         """Return the ratio at which the orbit cannot keep this lock once it reaches 1.
 
         A core counts if it can catch up with the mantle within the run. A lock that the user's
         torque holds takes nothing from the orbit, and is always stable.
         """
+        return self._darwin_factor * self.response.darwin_ratio(slow, spin_of(k))
+
+    @property
+    def _darwin_factor(self) -> float:
         response = self.response
         share = 1 / response.mantle if response.couplings[1] * self.years > 1 else 1
-        return response.can_librate * share * response.darwin_ratio(slow, spin_of(k))
+        return response.can_librate * share + 1e-300
 
     def can_hold(self, k: Harmonic, slow: Slow) -> bool:
         """Return whether the orbit can keep the spin in this resonance."""
@@ -187,7 +174,7 @@ class Course:
 
     def whole(self, start: Slow) -> Leg:
         """Return the whole run of a spin that no resonance acts on."""
-        return self._without_the_figure(start, 0, self._limits(self.years))
+        return self._without_the_figure(start, 0, self.years)
 
     def past_an_unstable_lock(
         self, start: Slow, clock: int, k: Harmonic, until: float | None = None
@@ -196,12 +183,9 @@ class Course:
 
         It ends at the time ``until`` at the latest, which by default is the run's end.
         """
-
-        def margin(slow: Sequence[float]) -> float:
-            return self.instability(round(2 * slow[SPIN]), slow) - _RETURNING * MOST_INERTIA
-
-        limits = [*self._limits(until or self.years), Limit("", margin, soon_before)]
-        return self._without_the_figure(start if clock else self._set_off(start, k), clock, limits)
+        room = "darwin_ratio", _RETURNING * MOST_INERTIA / self._darwin_factor, math.inf
+        first = start if clock else self._set_off(start, k)
+        return self._without_the_figure(first, clock, until or self.years, room)
 
     def _set_off(self, start: Slow, k: Harmonic) -> Slow:
         """Return the mean state of a spin that starts its run in a lock past the Darwin limit.
@@ -215,14 +199,15 @@ class Course:
             return start
         force = response.force_of(k, response.elements(start)[0])
         speed = 2 / math.pi * math.sqrt(2 * force / max(excess, _NEAR_THE_LIMIT))
-        speed = max(speed - abs(start[SPIN] - spin_of(k)) / excess, 0)
+        speed = max(speed - abs(start.spin - spin_of(k)) / excess, 0)
         # The orbit speeds up by more than the spin does, so a push lowers the spin over n.
-        spin = start[SPIN] + speed * (-1 if response.rates(start)[SPIN] > 0 else 1)
-        return response.exchanged(start, spin, start[SPIN] + start[LAG], float(k))
+        spin = start.spin + speed * (-1 if response.rates(start).spin > 0 else 1)
+        return response.exchanged(start, spin, start.core_spin, float(k))
 
-    def _without_the_figure(self, start: Slow, clock: int, limits: list[Limit]) -> Leg:
-        most, step = MOST_ORBITS - clock, max(self.orbits / _STEPS, 1)
-        path = follow(self.response.rates, [*start[:TURNS], 0.0], limits, most, self._kinked, step)
+    def _without_the_figure(self, start: Slow, clock: int, until: float, *room: Bound) -> Leg:
+        most, means = MOST_ORBITS - clock, self.response.means(FREE)
+        start = start._replace(turns=0.0)
+        path = follow(self.response, self._drawn, means, start, until, most, room)
         if path.orbits == most:
             path.cause = path.cause or f"the run has come to the limit of {MOST_ORBITS:.2g} orbits"
         return Leg(self, path, clock, None)
@@ -244,34 +229,25 @@ class Course:
         and up to the time ``until``, which by default is the run's end. ``load`` is the measured
         motion.
         """
-        response, start = self.response, [*start[:TURNS], 0.0]
-        e, is_held = response.elements(start)[0], self.lock(k, start, start, load).hold > 0
-
-        def room(slow: Sequence[float]) -> float:
-            return min(
-                _CHANGE_OF_E * (e + _NO_E) - abs(response.elements(slow)[0] - e),
-                _CHANGE_OF_N - abs(slow[LOG_N] - start[LOG_N]),
-                slow[SPIN] - spins[0],
-                spins[1] - slow[SPIN],
-                tile.room(slow),
-                math.inf if k is None else MOST_INERTIA - self.instability(k, slow),
-            )
-
-        path = follow(
-            lambda slow: response.rates(slow, self.lock(k, slow, start, load)),
-            start,
-            [*self._limits(until or self.years), Limit("", room, soon_before)],
-            max(int(min(longest, MOST_ORBITS)), 1),
-            [place for place in self._kinked if place != SPIN or not is_held],
-        )
+        response, start = self.response, start._replace(turns=0.0)
+        e = response.elements(start)[0]
+        reach = _CHANGE_OF_E * (e + _NO_E)
+        room = [
+            ("e_squared", math.copysign((e - reach) ** 2, e - reach), (e + reach) ** 2),
+            ("log_n", start.log_n - _CHANGE_OF_N, start.log_n + _CHANGE_OF_N),
+            ("spin", *spins),
+            *tile.room,
+            *[("darwin_ratio", 0.0, MOST_INERTIA / self._darwin_factor)] * (k is not None),
+        ]
+        is_free = k is None and not load
+        means = response.means(FREE if is_free else lambda slow: self.lock(k, slow, start, load))
+        most = max(int(min(longest, MOST_ORBITS)), 1)
+        path = follow(response, response.flow, means, start, until or self.years, most, room)
         while path.orbits > 1 and not self._fits(path):
             path.orbits, path.cause = path.orbits // 2, ""
         if clock + path.orbits > MOST_ORBITS:
             raise InputError(f"the run has more than the limit of {MOST_ORBITS:.2g} orbits")
         return Leg(self, path, clock, k, load)
-
-    def _limits(self, until: float) -> list[Limit]:
-        return [Limit(END, lambda slow: until - slow[TIME], covering), *self._boundaries]
 
     def note_doubts(self, doubts: Doubts, leg: Leg, clock: float, is_the_end: bool) -> None:
         """Note where the equations may not hold along a leg, up to this orbit of its run."""
@@ -283,14 +259,14 @@ class Course:
     def window(self, leg: Leg, tile: Tile, waits: dict[int, float] | None = None) -> Window:
         path, end = leg.path, leg.clock + leg.path.orbits
         start, last = path.states[0], path.at(path.orbits)
-        pieces = one_piece(self._cubics(path), start[TIME], leg.clock, path.orbits)
-        left = (self.years - last[TIME]) * self.response.elements(last)[1] / TWO_PI
+        pieces = one_piece(self._cubics(path), start.time, leg.clock, path.orbits)
+        left = (self.years - last.time) * self.response.elements(last)[1] / TWO_PI
         limit = end if leg.is_last else end + max(covering(left), 1)
         return Window(tile.interval.flow.elements(pieces, waits), pieces, end, limit)
 
     def _points(self, states: Sequence[Slow]) -> np.ndarray:
         """Return three rows: the years since the first state, e and n."""
-        rows = [(x[TIME] - states[0][TIME], *self.response.elements(x)[:2]) for x in states]
+        rows = [(x.time - states[0].time, *self.response.elements(x)[:2]) for x in states]
         return np.transpose(rows)
 
     def _cubics(self, path: Path) -> np.ndarray:
@@ -331,16 +307,16 @@ class Course:
         ``motion`` is given if ``slow`` is a start at pericentre, and not a mean state. A model's e
         is already a mean over the short periods, so then only a free libration changes it.
         """
-        harmonic, share = self.source(slow, (slow[SPIN] + spin) / 2, k)
+        harmonic, share = self.source(slow, (slow.spin + spin) / 2, k)
         if motion:
-            harmonic, offset = 2, slow[SPIN] - spin - motion.forced_offset
+            harmonic, offset = 2, slow.spin - spin - motion.forced_offset
             heat -= 0 if k is None else self.response.energy_of_a_libration(slow, k, offset)
         unlocked = found = self.response.exchanged(slow, spin, core, harmonic, share, heat)
         if k is None:
             return unlocked
         for _ in range(_CLOSING):
-            if abs(gap := spin_of(k) - found[SPIN]) < _CLOSED * (1 + abs(spin)):
-                return [spin_of(k), *found[LAG:]]
+            if abs(gap := spin_of(k) - found.spin) < _CLOSED * (1 + abs(spin)):
+                return found._replace(spin=spin_of(k))
             slope = 1 - share * self.response.darwin_ratio(found, spin_of(k))
             if slope < 1 - MOST_INERTIA:
                 break
@@ -355,7 +331,7 @@ class Course:
         at the frequency d changes the mean spin as a^2 / d^3.
         """
         response = self.response
-        user = response.user_near(max(slow[E_SQUARED], 0))
+        user = response.user_near(max(slow.e_squared, 0))
         if not response.figure:
             return 2.0, float(not response.depends_on_user_angles(slow))
         spin = spin if k is None else spin_of(k)

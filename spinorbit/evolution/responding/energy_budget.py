@@ -13,7 +13,6 @@ Powers are over C n^3 and energies over C n^2.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,7 +20,7 @@ import numpy as np
 
 from ...dynamics.equation import TWO_PI
 from ...heat.motion import Motion
-from ...heat.response import LAG, SPIN, Lock, Response
+from ...heat.response import Lock, Response, Slow
 from .path import Path
 
 # Free heat is sustained if the energy lost is less than this share of it. Heat and energy balance
@@ -88,7 +87,7 @@ class MeasuredLeg:
             and abs(start.spin - end.spin) < _SAME_SPIN
         )
 
-    def additions(self, share: float, slow: Sequence[float]) -> Lock:
+    def additions(self, share: float, slow: Slow) -> Lock:
         """Return all that the motion adds to uniform rotation, at this share of the leg."""
         forced, free = self._parts(share, self.response.uniform_heat(slow))
         heat, friction, work = (forced + free).tolist()
@@ -200,7 +199,7 @@ class EnergyBudget:
             self.unpaid_heat += abs(free_loss)
             return owed
         lost = start.energy - end.energy + harmonic / 2 * response.gain(slow, end.spin, core)
-        lost += self._kinetic(slow[SPIN], slow[SPIN] + slow[LAG]) - self._kinetic(end.spin, core)
+        lost += self._kinetic(slow.spin, slow.core_spin) - self._kinetic(end.spin, core)
         return owed + self._settle(leg, free_loss, lost)
 
     def _kinetic(self, spin: float, core: float) -> float:

@@ -23,7 +23,7 @@ from ...dynamics.equation import TWO_PI, wrapped
 from ...dynamics.interval import Window
 from ...dynamics.routes import Method, Tally
 from ...heat.motion import Motion
-from ...heat.response import LAG, LOG_N, SPIN, TIME, TURNS, Slow
+from ...heat.response import Slow
 from ...resonance import Harmonic, spin_of
 from ..batch import NON_RESONANT, Batch, Regime
 from ..loop import Evolution, Starts
@@ -156,9 +156,9 @@ class _History:
                 at_the_start = motion if slow is self._start else None
                 slow = self._corrected(slow, motion.spin, self._lock(motion), motion=at_the_start)
             k = self._lock(motion)
-            if motion and k is not None and slow[SPIN] != spin_of(k):
+            if motion and k is not None and slow.spin != spin_of(k):
                 slow = self._corrected(slow, spin_of(k), k)
-            is_open = motion and k is not None and slow[SPIN] != spin_of(k)  # No such lock exists.
+            is_open = motion and k is not None and slow.spin != spin_of(k)  # No such lock exists.
             if k is not None and (is_open or not self._course.can_hold(k, slow)):
                 leg = self._leave_an_unstable_lock(slow, k, last)
                 sample = self._on_the_averaged_equations(leg)
@@ -203,7 +203,7 @@ class _History:
         motion = present.measure()
         if math.isnan(motion.energy) or not self._response.depends_on_user_angles(present.slow):
             return motion
-        slow = [motion.spin, *present.slow[LAG:]]
+        slow = present.slow._replace(spin=motion.spin)
         centre = self._course.lock(motion.harmonic, slow, slow)
         return motion._replace(
             forced=centre,
@@ -244,12 +244,12 @@ class _History:
         A leg in which a regular motion changes too much is run again, and shorter.
         """
         course, state, before = self._course, self._state, self._batch.copy()
-        k, reach = self._lock(motion), _CHANGE_OF_SPIN * max(abs(slow[SPIN]), 1)
+        k, reach = self._lock(motion), _CHANGE_OF_SPIN * max(abs(slow.spin), 1)
         load = motion and self._budget.load(motion)
         most = longest if k is None or load else math.inf
         if self._is_on_the_map and not tile.is_for_the_map:
             most = min(most, _TO_BEGIN)
-        spins = slow[SPIN] - reach, slow[SPIN] + reach
+        spins = slow.spin - reach, slow.spin + reach
         while True:
             leg = course.leg(slow, int(state["clock"]), k, tile, spins, most, load=load)
             window = course.window(leg, tile, self._evolution(tile).waits)
@@ -286,18 +286,18 @@ class _History:
             was_averaged = not self._is_on_the_map
             self._tally += self._evolution(tile).round(self._batch, window, self._stop)
             clock, predicted = int(state["clock"]), leg.at(state["clock"])
-            marks.append((clock, record["turned"] - predicted[TURNS]))
+            marks.append((clock, record["turned"] - predicted.turns))
             # Over the last quarter or more of the leg so far.
             since = clock - max((clock - leg.clock) // 4, _FEWEST_ORBITS)
             then, ahead = next((x for x in reversed(marks) if x[0] <= since), marks[0])
             gap = (marks[-1][1] - ahead) / max(clock - then, 1)
             if self._batch.in_regime(Regime.CIRCULATION)[0]:
                 gap = state["spin"] * state["motion"] / self._response.elements(predicted)[1]
-                gap -= predicted[SPIN]
+                gap -= predicted.spin
             self._sampler.add(self._present(predicted, tile, window), is_measured=bool(leg.load))
             if self._progress:
-                self._progress(predicted[TIME])
-            is_astray = abs(gap) > _ASTRAY * max(abs(predicted[SPIN]), 1) + 1 / max(clock - then, 1)
+                self._progress(predicted.time)
+            is_astray = abs(gap) > _ASTRAY * max(abs(predicted.spin), 1) + 1 / max(clock - then, 1)
             if record["events"] != events or (is_astray and not is_chaotic):
                 return gap, False
             # A measured motion that has left its periodic orbit may be about to change quickly.
@@ -310,20 +310,20 @@ class _History:
     def _owed(self, measured: MeasuredLeg) -> float:
         """Return the energy, over C n^2, that the orbit owes for the heat of a measured leg."""
         slow, end = measured.path.at(measured.orbits), measured.end
-        harmonic = self._course.source(slow, (slow[SPIN] + end.spin) / 2, end.harmonic)[0]
+        harmonic = self._course.source(slow, (slow.spin + end.spin) / 2, end.harmonic)[0]
         return self._budget.charge(measured, float(self._state["core"]), harmonic)
 
     def _slow_state_after(self, passage: _Passage, owed: float) -> Slow:
         """Return the slow state at the end of a leg, once the orbit has paid what it ``owed``."""
         leg, motion = passage.leg, passage.motion
         slow, k = leg.at(self._state["clock"]), self._lock(motion)
-        if k is not None and k == leg.k and abs(slow[SPIN] - spin_of(k)) > 1e-12:
+        if k is not None and k == leg.k and abs(slow.spin - spin_of(k)) > 1e-12:
             k = None  # The lock's hold has faded.
         elif motion:
             return self._corrected(slow, motion.spin, k, owed)
         # A swing about the tide's own bulge is no change of the mean spin.
         swings = leg.k is None and passage.is_whole and self._course.rests_on_its_bulge(slow)
-        return self._corrected(slow, slow[SPIN] + passage.gap * (not swings), k, owed)
+        return self._corrected(slow, slow.spin + passage.gap * (not swings), k, owed)
 
     def _corrected(
         self,
@@ -340,11 +340,11 @@ class _History:
         """
         state = self._state
         if k is not None and not self._course.can_hold(k, slow):
-            spin, k = slow[SPIN], None
+            spin, k = slow.spin, None
         spin = spin if k is None else spin_of(k)
         found = self._course.corrected(slow, spin, float(state["core"]), k, heat, motion)
-        state["spin"] *= math.exp(slow[LOG_N] - found[LOG_N]) if k is None else 1
-        state["core"] *= math.exp(slow[LOG_N] - found[LOG_N])
+        state["spin"] *= math.exp(slow.log_n - found.log_n) if k is None else 1
+        state["core"] *= math.exp(slow.log_n - found.log_n)
         return found
 
     def _note_doubts(self, passage: _Passage) -> None:
@@ -378,7 +378,7 @@ class _History:
         """
         leg, tables, is_locked = passage.leg, passage.tile.tables, self._state["locked"]
         first_theta, first_spin = self._record["start"]
-        ends = leg.path.states[0][SPIN], slow[SPIN]
+        ends = leg.path.states[0].spin, slow.spin
         met = (min(ends) - tables.reaches < tables.spins) & (
             tables.spins < max(ends) + tables.reaches
         )
@@ -407,22 +407,22 @@ class _History:
         if last:
             self._evolution(last.tile).return_to_the_map(batch, last.window)
         if batch.locked[0]:
-            batch.release(0, slow[TIME])
+            batch.release(0, slow.time)
         return course.past_an_unstable_lock(slow, int(self._state["clock"]), k)
 
     def _on_the_averaged_equations(self, leg: Leg) -> Sample:
         """Take the history along a leg on which the figure is left out. Return its last sample."""
         end, theta = leg.clock + leg.path.orbits, float(self._state["theta"])
         states = leg.states_until(end)
-        angles = wrapped([theta + TWO_PI * (slow[TURNS] % 1) for slow in states]).tolist()
+        angles = wrapped([theta + TWO_PI * (slow.turns % 1) for slow in states]).tolist()
         if self._sampler.is_observed:
             for slow, angle in zip(states, angles, strict=True):
                 self._sampler.observe(self._sampler.of_a_mean_state(slow, angle))
         if self._progress:
-            self._progress(states[-1][TIME])
+            self._progress(states[-1].time)
         self._course.note_doubts(self.doubts, leg, end, leg.is_last)
         self._state["clock"] = end
-        self._record["averaged"] += states[-1][TIME] - states[0][TIME]
+        self._record["averaged"] += states[-1].time - states[0].time
         self._record["outcome"] = NON_RESONANT if leg.is_last else None
         return self._sampler.of_a_mean_state(states[-1], angles[-1])
 

@@ -1,192 +1,89 @@
-"""A solution of the averaged equations, from a slow state to the first of some limits.
+"""A solution of the averaged equations of an orbit that responds, up to the first of some limits.
 
-The spins settle far sooner than the orbit changes, so the equations are stiff. SciPy's LSODA solves
-them, and its Radau IIA takes over where that stalls, as it can on a spin that is already at rest.
 The independent variable is the count of orbits from the path's start.
 """
 
 import math
-import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from threading import Lock
-from typing import Any, NamedTuple
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-import numpy as np
-
-from ...arrays import Floats
+from ...averaging.slow_flow import Bound, Means, SlowFlow
 from ...dynamics.equation import TWO_PI
-from ...errors import ComputationError
-from ...heat.modes import KINK_WIDTH
-from ...heat.response import E_SQUARED, TIME, TURNS, Slow
+from ...heat.clearance import nearest_approach
+from ...heat.response import Response, Slow
+from ...model import keys
 
-Rates = Callable[[Sequence[float]], list[float]]  # per radian of the mean anomaly
-
-_TOLERANCE = 1e-9  # relative, in a step. A whole run then errs by about 1e-8
-# For each place of a state. That of e^2 is so small that a decayed e can grow again rightly.
-_ABSOLUTE = np.array([1e-11, 1e-12, 1e-11, 1e-11, 1e-26, 1e-12, 1e-6])
-# In which the solver has each. Otherwise its pivots would bury a tiny e^2 in the others' rounding.
-_UNITS = 2.0 ** np.array([0, 0, 0, 0, -50, 50, 50])
-_NUDGE = 1e-3 * KINK_WIDTH  # for the Jacobian's differences, which must resolve a kink
-# It is added to e^2 for its nudge, which is then 1e-14 at least. A smaller nudge is lost in the
-# rounding of a torque, and a larger one steps over the fading of a lock's hold below e = 1e-6.
-_LEAST_E_SQUARED = 1e-5
-_FIRST_CHANGE = 1e-2 * KINK_WIDTH  # of any variable in the first step
-_STIFF = 100  # relaxation times in a path, from a spin that is at rest, for Radau to begin it
-_STALLED = 3000  # steps of one solver; a smooth run takes a few hundred
-_MOST_STEPS = 100_000
-_FAR = 2.0**62  # orbits, which no run reaches
-_LSODA = Lock()  # before SciPy 1.17, it keeps its state in globals
-
-
-class Limit(NamedTuple):
-    """A path ends where its ``margin`` turns negative, at the orbit that ``rounded`` gives."""
-
-    name: str
-    margin: Callable[[Sequence[float]], float]
-    rounded: Callable[[float], int]
+END = "the end"  # The cause of a path that has lasted as long as it was to.
 
 
 @dataclass
 class Path:
     """A solution of the averaged equations over so many ``orbits``.
 
-    The path ended at the limit named ``cause``, or at its greatest length if ``cause`` is empty.
-    ``knots`` are the ends of the solver's steps, and ``states`` the slow states there.
+    ``cause`` says why the run ends with this path, or is empty if the run goes on. ``knots`` are
+    the ends of the stepper's steps, and ``states`` the slow states there.
     """
 
+    flow: SlowFlow
+    means: Means
+    knots: list[float]
+    states: list[Slow]
     orbits: int
     cause: str = ""
-    knots: list[float] = field(default_factory=lambda: [0.0])
-    states: list[Slow] = field(default_factory=list)
-    _steps: list[tuple[float, Any]] = field(default_factory=list)  # each one's origin and solution
 
     def at(self, orbits: float) -> Slow:
-        if orbits <= 0:
-            return [*self.states[0]]
-        i = min(int(np.searchsorted(self.knots, orbits)), len(self._steps)) - 1
-        origin, solution = self._steps[i]
-        return [*(solution(orbits - origin) * _UNITS).tolist()]
-
-    def _root(self, function: Callable[[Sequence[float]], float]) -> float:
-        """Return the orbit in the last step at which ``function`` changes sign."""
-        from scipy.optimize import brentq
-
-        (origin, solution), (low, high) = self._steps[-1], self.knots[-2:]
-
-        def value(orbits: float) -> float:
-            return function((solution(orbits - origin) * _UNITS).tolist())
-
-        return brentq(value, low, high) if value(low) * value(high) < 0 else low
+        """Return the slow state after so many orbits, by one more step from the knot before."""
+        i = max(bisect_right(self.knots, orbits) - 1, 0)
+        if orbits <= self.knots[i]:
+            return self.states[i]
+        start, left = self.states[i].row(), [orbits - self.knots[i]]
+        (row,), _ = self.flow.solve(start, left, self.means, is_whole=False)
+        return Slow.of_a_row(row[1 : 1 + len(start)])
 
 
 def follow(
-    rates: Rates,
+    response: Response,
+    flow: SlowFlow,
+    means: Means,
     start: Slow,
-    limits: Sequence[Limit],
+    until: float,
     longest: int,
-    kinked: Sequence[int] = (),
-    longest_step: float = math.inf,
+    room: Sequence[Bound] = (),
 ) -> Path:
-    """``kinked`` are the places of the spins whose tide has kinks. A step that jumps over one which
-    would have held the spin is cut short there."""
-    path, waiting = Path(longest, states=[start]), [*limits]
-    with _LSODA, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "lsoda")  # its failure is handled below
-        solver, origin, steps = _solver(rates, start, longest, longest_step), 0.0, 0
-        while path.knots[-1] < path.orbits:
-            solver.step()
-            steps += 1
-            if solver.status == "failed" or steps % _STALLED == 0:
-                if steps > _MOST_STEPS:
-                    raise ComputationError(
-                        f"the averaged equations stalled at {path.states[-1][TIME]:.6g} yr and "
-                        f"spin {path.states[-1][0]:.9g}: the tide or a torque is too rough there"
-                    )
-                steps += _STALLED * (solver.status == "failed")
-                solver, origin = _solver(rates, path.states[-1], None, longest_step), path.knots[-1]
-                continue
-            path.knots.append(origin + solver.t)
-            path.states.append((solver.y * _UNITS).tolist())
-            path._steps.append((origin, solver.dense_output()))
-            for place in kinked:
-                if (
-                    kink := _holding_kink(rates, path.states[-2], path.states[-1], place)
-                ) is not None:
-                    origin = _cut_short(path, place, kink)
-                    solver = _solver(rates, path.states[-1], longest, longest_step)
-            for limit in [each for each in waiting if each.margin(path.states[-1]) < 0]:
-                waiting.remove(limit)
-                end = limit.rounded(path._root(limit.margin))
-                if end < path.orbits or (end == path.orbits and limit.rounded is not soon_before):
-                    path.orbits, path.cause = end, limit.name
+    """Follow ``start`` to the first pericentre from the time ``until`` on, in years.
+
+    The path has at most ``longest`` orbits. It ends before it would leave its ``room``, though
+    after one orbit at least, and before the orbit would come to one of its ``_boundaries``.
+    """
+    path, boundaries = Path(flow, means, [0.0], [start], 0), _boundaries(response)
+    # Rounding must not add an orbit to a whole number of them.
+    end = until - min(1e-12 * until, 1e-3 * TWO_PI / response.elements(start)[1])
+
+    def extend(orbits: float, bounds: Sequence[Bound]) -> str | None:
+        first, clock = path.states[-1].row(), path.knots[-1]
+        rows, crossed = flow.solve(first, [orbits], means, bounds, every_step=True)
+        path.knots += [clock + row[0] for row in rows]
+        path.states += [Slow.of_a_row(row[1 : 1 + len(first)]) for row in rows]
+        return crossed
+
+    if start.time < end and extend(longest, [*boundaries, *room, ("time", -math.inf, end)]):
+        if crossed := extend(1, [*boundaries]):
+            path.cause = next(text for bound, text in boundaries.items() if bound[0] == crossed)
+        elif path.states[-1].time < end and path.knots[-1] > 1:
+            del path.knots[-1], path.states[-1]
+    path.orbits = int(path.knots[-1])
+    path.cause = path.cause or END * (path.states[-1].time >= end)
     return path
 
 
-def soon_before(orbits: float) -> int:
-    """Round down to whole orbits, but to one at least, though that may pass the limit."""
-    return max(math.floor(orbits), 1)
-
-
-def _solver(rates: Rates, start: Slow, longest: int | None, longest_step: float) -> Any:
-    """Return Radau's solver if ``longest`` is None or the spin is at rest, and else LSODA."""
-    from scipy.integrate import LSODA, Radau
-
-    def per_orbit(state: Floats) -> Floats:
-        slow = state.tolist()
-        found = TWO_PI * np.array(rates(slow))
-        if slow[E_SQUARED] < 0:  # on through zero, since Newton's method would stall at a corner
-            slow[E_SQUARED] *= -1
-            found = 2 * found - TWO_PI * np.array(rates(slow))
-        return found
-
-    def jacobian(state: Floats) -> Floats:
-        rows, here = np.zeros((len(state), len(state))), per_orbit(state)
-        for place in range(TIME):
-            moved = state.copy()
-            size = abs(state[place]) + (_LEAST_E_SQUARED if place == E_SQUARED else 1)
-            moved[place] += _NUDGE * size
-            rows[place] = (per_orbit(moved) - here) / (moved[place] - state[place])
-        return rows.T
-
-    state = np.array(start)
-    speeds, slopes = np.abs(per_orbit(state)[:TIME]), np.abs(jacobian(state).diagonal()[:TIME])
-    first = 1 / max(speeds.max() / _FIRST_CHANGE, 10 * slopes.max(), 1 / (longest or 1))
-    at_rest = (speeds < KINK_WIDTH * slopes) & (slopes * (longest or 0) > _STIFF)
-    scales = np.where(np.arange(TURNS + 1) == TIME, 1 + start[TIME], 1)
-    return (Radau if longest is None or at_rest[0] else LSODA)(
-        lambda _, scaled: per_orbit(scaled * _UNITS) / _UNITS,
-        0,
-        state / _UNITS,
-        _FAR,
-        first_step=min(first, longest_step),
-        max_step=longest_step,
-        rtol=_TOLERANCE,
-        atol=_ABSOLUTE * scales / _UNITS,
-        jac=lambda _, scaled: jacobian(scaled * _UNITS) * _UNITS / _UNITS[:, None],
-    )
-
-
-def _holding_kink(rates: Rates, before: Slow, after: Slow, place: int) -> float | None:
-    """The first that this step has passed, beyond which the spin's rate turns back."""
-    start, end = before[place], after[place]
-    if math.floor(2 * start) == math.floor(2 * end):
-        return None
-    side = 1 if end > start else -1
-    first = math.floor(2 * (side * start + KINK_WIDTH)) + 1
-    last = math.floor(2 * side * end)
-    # A step that passes many is far above the modes that count.
-    for kink in (side * k / 2 for k in range(first, last + 1) if last - first < 8):
-        beyond = np.append(np.linspace(0, 1, 33)[1:], np.geomspace(2, 1e5, 12)) * KINK_WIDTH
-        for offset in beyond[beyond < abs(end - kink)].tolist():
-            probe = [*after[:place], kink + side * offset, *after[place + 1 :]]
-            if side * rates(probe)[place] < 0:
-                return kink
-    return None
-
-
-def _cut_short(path: Path, place: int, kink: float) -> float:
-    orbits = path._root(lambda state: state[place] - kink)
-    path.knots[-1], path.states[-1] = orbits, path.at(orbits)
-    path.states[-1][place] = kink
-    return orbits
+def _boundaries(response: Response) -> dict[Bound, str]:
+    """Return where an evolving orbit has to stop, each with the sentence that says so."""
+    (nearest, what), highest = nearest_approach(response), float(keys.MAX_ECCENTRICITY)
+    least = max(nearest / response.axis, 1e-9 * (1 - response.model.eccentricity))
+    return {
+        ("pericentre", least, math.inf): f"the pericentre has come to {what}, at {nearest:.4g} m",
+        ("e_squared", -math.inf, highest**2): (
+            f"the eccentricity has come to the limit of {highest}, on its way to 1"
+        ),
+    }

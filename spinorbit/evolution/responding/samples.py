@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ...heat.response import FREE, LAG, PRIMARY_SPIN, SPIN, TIME, Lock, Response, Slow
+from ...heat.response import FREE, Lock, Response, Slow
 from ...resonance import Harmonic
 from ..batch import Regime
 from ..present_motion import PresentMotion
@@ -136,11 +136,11 @@ class Sampler:
             spin, energy = each.spin, owed * share
             if leg.k is not None:
                 if each.is_on_the_map:
-                    offset = spin - mean[SPIN] - _forced_offset(measured, leg.k)
+                    offset = spin - mean.spin - _forced_offset(measured, leg.k)
                     energy += response.energy_of_a_libration(mean, leg.k, offset)
                 # A libration's speed is measured from the n that it changes.
-                spin = mean[SPIN] + (spin - mean[SPIN]) / (
-                    1 - pays * response.darwin_ratio(mean, mean[SPIN])
+                spin = mean.spin + (spin - mean.spin) / (
+                    1 - pays * response.darwin_ratio(mean, mean.spin)
                 )
             now = response.exchanged(mean, spin, each.core, 2, pays, energy)
             sample = self._sample(mean, now if each.clock else self._start, each.theta, lock)
@@ -151,12 +151,12 @@ class Sampler:
 
     def of_a_mean_state(self, slow: Slow, theta: float) -> Sample:
         """Return the sample of a spin that rotates uniformly."""
-        return self._sample(slow, slow if slow[TIME] else self._start, theta, FREE)
+        return self._sample(slow, slow if slow.time else self._start, theta, FREE)
 
     def _sample(self, mean: Slow, now: Slow, theta: float, lock: Lock) -> Sample:
         e, n, axis = self._response.elements(now)
-        spins, heats = (now[SPIN], now[SPIN] + now[LAG]), self._response.heats(mean, lock)
-        return Sample(now[TIME], e, n, theta, *spins, axis, now[PRIMARY_SPIN], *heats)
+        spins, heats = (now.spin, now.core_spin), self._response.heats(mean, lock)
+        return Sample(now.time, e, n, theta, *spins, axis, now.primary_spin, *heats)
 
 
 def _forced_offset(measured: MeasuredLeg | None, k: Harmonic) -> float:

@@ -3,7 +3,7 @@
 import math
 
 from ...dynamics.lines import lines_of
-from ...heat.response import LAG, SPIN, Response, Slow
+from ...heat.response import Response, Slow
 
 # The factor in energy by which a start must clear a separatrix. It allows for the tide's damping in
 # the first libration, and for the swing that the other terms force.
@@ -16,11 +16,11 @@ def is_near_a_separatrix(response: Response, start: Slow, theta: float) -> bool:
     With r the Darwin ratio, that response weakens the figure's hold by the factor 1 - r. The start
     is in doubt unless it is well inside the weaker well, or well outside the full one.
     """
-    k = round(2 * start[SPIN])
+    k = round(2 * start.spin)
     size = response.figure * lines_of(response.elements(start)[0]).amplitude_of(k)
-    width, offset = math.sqrt(2 * abs(size)), start[SPIN] - k / 2
-    beside = ([k / 2 + side * width / 2, *start[LAG:]] for side in (-1, 1))
-    drift = sum(response.rates(each)[SPIN] for each in beside) / 2
+    width, offset = math.sqrt(2 * abs(size)), start.spin - k / 2
+    beside = (start._replace(spin=k / 2 + side * width / 2) for side in (-1, 1))
+    drift = sum(response.rates(each).spin for each in beside) / 2
     phase = theta if size > 0 else theta + math.pi / 2
 
     def level(force: float) -> float:

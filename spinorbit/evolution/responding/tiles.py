@@ -14,13 +14,14 @@ from functools import lru_cache
 from itertools import product
 from threading import Lock
 
+from ...averaging.slow_flow import Bound
 from ...averaging.tables import Tables
 from ...dynamics.ephemeris import PACE_OF_N, Range
 from ...dynamics.equation import TWO_PI
 from ...dynamics.family import Family
 from ...dynamics.flow import Flow
 from ...dynamics.interval import TimeInterval, covering, scales_of
-from ...heat.response import E_SQUARED, LOG_N, PRIMARY_SPIN, Response, Slow
+from ...heat.response import Response, Slow
 from ...model import keys
 
 TRIAL_SPINS = 1.1, 2.9  # below the strong resonances and above them, and at none
@@ -37,9 +38,9 @@ _HIGHEST = -math.log1p(-float(keys.MAX_ECCENTRICITY))
 Bounds = tuple[Range, Range]
 
 
-def place_of(slow: Sequence[float]) -> tuple[float, float]:
-    e = math.sqrt(min(max(slow[E_SQUARED], 0.0), 0.99))
-    return min(-math.log1p(-e), _HIGHEST), slow[LOG_N]
+def place_of(slow: Slow) -> tuple[float, float]:
+    e = math.sqrt(min(max(slow.e_squared, 0.0), 0.99))
+    return min(-math.log1p(-e), _HIGHEST), slow.log_n
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +50,15 @@ class Tile:
     bounds: Bounds
     is_for_the_map: bool
 
-    def room(self, slow: Sequence[float]) -> float:
-        """From this state to the nearest edge, as a share of the width."""
-        pairs = zip(place_of(slow), self.bounds, strict=True)
-        return min(min(x - low, high - x) / (high - low) for x, (low, high) in pairs)
+    @property
+    def room(self) -> list[Bound]:
+        """The tile's edges, as bounds on the slow variables."""
+        low, high = (math.copysign(math.expm1(-x) ** 2, x) for x in self.bounds[0])
+        return [("e_squared", low, high), ("log_n", *self.bounds[1])]
 
     def holds(self, slow: Slow) -> bool:
-        return self.room(slow) > _OVERLAP / 2
+        pairs = zip(place_of(slow), self.bounds, strict=True)
+        return all(min(x - a, b - x) > _OVERLAP / 2 * (b - a) for x, (a, b) in pairs)
 
     @property
     def widths(self) -> list[float]:
@@ -112,10 +115,12 @@ class Tiles:
         stretch = pace = 0.0
         for spin, e, x in product(TRIAL_SPINS, (low, high), logs):
             slow = response.start(spin)
-            slow[E_SQUARED], slow[LOG_N] = e * e, x
-            slow[PRIMARY_SPIN] /= math.exp(x)
-            rates = [abs(each) for each in response.rates(slow)]
-            stretch = max(stretch, rates[LOG_N])
-            pace = max(pace, TWO_PI * (rates[E_SQUARED] / (2 * high) + PACE_OF_N * rates[LOG_N]))
+            primary_spin = slow.primary_spin / math.exp(x)
+            rates = response.rates(
+                slow._replace(e_squared=e * e, log_n=x, primary_spin=primary_spin)
+            )
+            stretch = max(stretch, abs(rates.log_n))
+            change = abs(rates.e_squared) / (2 * high) + PACE_OF_N * abs(rates.log_n)
+            pace = max(pace, TWO_PI * change)
         family = Family.over(response.model, ((low, high), (log_n + logs[0], log_n + logs[1])))
         return Tables(family, stretch), pace

@@ -11,7 +11,7 @@ import numpy as np
 from ...caveats import Caveat
 from ...doubts import Doubts
 from ...dynamics.equation import TWO_PI
-from ...heat.response import E_SQUARED, LOG_N, PRIMARY_SPIN, SPIN, TIME, Response, Slow
+from ...heat.response import Response, Slow
 from ...resonance import Harmonic, label, spin_of
 from .energy_budget import Load
 
@@ -51,25 +51,26 @@ def note_path(
     doubts: Doubts,
     response: Response,
     states: Sequence[Slow],
-    rates: Callable[[Slow], list[float]],
+    rates: Callable[[Slow], Slow],
     is_the_end: bool,
 ) -> None:
     """Note the doubts along some states of a run: the orbit's pace, and both bodies' tables."""
     chosen = np.linspace(0, len(states) - 1, min(len(states), _MOST_STATES)).round().astype(int)
     for slow in (states[i] for i in chosen):
-        change = TWO_PI * max(abs(rates(slow)[place]) for place in (LOG_N, E_SQUARED))
+        rate = rates(slow)
+        change = TWO_PI * max(abs(rate.log_n), abs(rate.e_squared))
         if change > _FASTEST:
             text = (
-                f"at {slow[TIME]:.4g} yr the orbit changes by {change:.1%} within one revolution, "
+                f"at {slow.time:.4g} yr the orbit changes by {change:.1%} within one revolution, "
                 "which is too much to be averaged over. From then on the semi-major axis, the "
                 "eccentricity and the heat are only a rough guide, and may be off by several times "
                 f"that. {_DIRECTLY}"
             )
-            doubts.note(-slow[TIME], Caveat("fast-orbit-change", text))
+            doubts.note(-slow.time, Caveat("fast-orbit-change", text))
             break
-    for place, body in ((SPIN, response.body), (PRIMARY_SPIN, response.primary)):
+    for name, body in (("spin", response.body), ("primary_spin", response.primary)):
         if body and body.love_range.has_a_table:
-            places = [(slow[place], *response.elements(slow)[:2]) for slow in states]
+            places = [(getattr(slow, name), *response.elements(slow)[:2]) for slow in states]
             body.love_range.note_run(doubts, places, is_the_end)
 
 
@@ -99,7 +100,7 @@ def note_lock(doubts: Doubts, response: Response, slow: Slow, k: Harmonic) -> No
             "it librates, which is left out. The eccentricity from its release on may be off by "
             f"about that much, and the heat in the next lock goes as its square. {_DIRECTLY}"
         )
-        doubts.note(-slow[TIME], Caveat("turning-pericentre", text))
+        doubts.note(-slow.time, Caveat("turning-pericentre", text))
 
 
 def note_other_orbits(doubts: Doubts, response: Response, slow: Slow, k: Harmonic) -> None:
@@ -128,7 +129,7 @@ def note_wide_libration(
     - The orbit's response shifts the frequency, and so the size of a sustained libration.
     """
     motion, inertia = load.start, response.inertia_at(slow)
-    damping, e_squared = response.damping_near(slow), slow[E_SQUARED]
+    damping, e_squared = response.damping_near(slow), slow.e_squared
     if e_squared <= 0 or motion.heat <= 0:
         return
     driven = (motion.forced.heat + motion.forced.friction + load.sustained) / damping
@@ -147,7 +148,7 @@ def note_wide_libration(
     error = max(energy * _ERROR_OF_A_WIDE_ONE, 2 * inertia * forced / e_squared, 2 * swing, shift)
     if error > _WIDE_LIBRATION:
         text = (
-            f"at {slow[TIME]:.4g} yr a libration in resonance with the orbit acts back on it, "
+            f"at {slow.time:.4g} yr a libration in resonance with the orbit acts back on it, "
             "which is left out. The heat, and the changes of the eccentricity and the semi-major "
             f"axis, may be off by {_as_a_share(error)}, and by orders of "
             "magnitude if that takes the spin to another orbit of its resonance, or e to 0. "
@@ -200,14 +201,14 @@ def note_heavy_spin(doubts: Doubts, response: Response, slow: Slow, spin: float)
 def note_darwin_instability(doubts: Doubts, slow: Slow, k: Harmonic, ratio: float) -> None:
     """Note that the orbit could not keep a lock, whose ``darwin_ratio`` is ``ratio``."""
     text = (
-        f"at {slow[TIME]:.4g} yr the lock in {label(k)} is given up: 3 C spin^2 is "
+        f"at {slow.time:.4g} yr the lock in {label(k)} is given up: 3 C spin^2 is "
         f"{ratio:.3g} of the orbit's moment of inertia. From 1 on no lock is stable (the Darwin "
         "instability), and from 0.94 on its averaged rates fail. The spin is followed without the "
         "figure from there. When it leaves, and whether the bodies then meet or part, hangs on its "
         "libration, so the outcome, the semi-major axis, the eccentricity and the heat are not "
         f"reliable, and times may be off twofold. {_DIRECTLY}"
     )
-    doubts.note(-slow[TIME], Caveat("darwin-instability", text))
+    doubts.note(-slow.time, Caveat("darwin-instability", text))
 
 
 def note_chaos(doubts: Doubts, share: float, scatter: float, is_at_the_end: bool) -> None:

@@ -19,6 +19,7 @@ import numpy as np
 
 from ... import kernels
 from ...arrays import Booleans, Floats
+from ...averaging.tables import Tables
 from ...dynamics.equation import TWO_PI, wrapped
 from ...dynamics.family import Family
 from ...dynamics.interval import Window
@@ -56,7 +57,7 @@ class PeriodicOrbit(Stretch):
     def advance(self, batch: Batch, window: Window, until: Floats, stop: Event | None) -> Booleans:
         """On a fixed orbit it returns at each checkpoint, to be examined."""
         for i, state in enumerate(batch.states):
-            lock = _Lock(self.family, batch.resonance(i), window, state, batch.records[i])
+            lock = _Lock(self.tables, batch.resonance(i), window, state, batch.records[i])
             for refinement in _REFINEMENTS:
                 if stop and stop.is_set():
                     raise KeyboardInterrupt
@@ -66,7 +67,7 @@ class PeriodicOrbit(Stretch):
 
     def end(self, batch: Batch, window: Window) -> None:
         for i, state in enumerate(batch.states):
-            lock = _Lock(self.family, batch.resonance(i), window, state, batch.records[i])
+            lock = _Lock(self.tables, batch.resonance(i), window, state, batch.records[i])
             e, n, push = lock.slow_variables(np.array([state["clock"]]))[0][0].tolist()
             guess = state["theta"], state["spin"]
             if point := solve(self.family, lock.k, lock.period, (e, n, push), *guess):
@@ -79,11 +80,15 @@ class PeriodicOrbit(Stretch):
 class _Lock:
     """One history. Its ``state`` and its ``record`` are views into the batch."""
 
-    family: Family
+    tables: Tables
     k: Harmonic
     window: Window
     state: np.void
     record: np.void
+
+    @property
+    def family(self) -> Family:
+        return self.tables.family
 
     @property
     def period(self) -> int:
@@ -92,7 +97,7 @@ class _Lock:
     def follow(self, until: float, grid: Grid) -> None:
         """As far toward that orbit as this grid can vouch for."""
         state, record = self.state, self.record
-        orbits, places, cores = self._samples(until, grid)
+        orbits, places, variables = self._samples(until, grid)
         coordinates = grid.coordinates(places)
         price = _ORBITS_A_POINT * (_DEARER_WITH_MEMORY if self.family.memory else 1)
         most = max(_FEW_POINTS, (until - state["clock"]) / price)
@@ -118,11 +123,8 @@ class _Lock:
         holds &= (np.abs(amplitude[1:]) * self.period < _GROWN) | (points["creeps"][1:] == 1)
         if last := int(np.logical_and.accumulate(holds).sum()):
             state["turns"] += spin_of(self.k) * (orbits[last] - state["clock"])
-            state["clock"], state["motion"], state["core"] = (
-                orbits[last],
-                places[last, 1],
-                cores[last],
-            )
+            state["clock"], state["motion"] = orbits[last], places[last, 1]
+            self.tables.slow.store(variables[last], state)
             state["theta"], state["spin"] = self._between(way[: last + 3], found[: last + 3])
             record["amplitude"] = amplitude[last] * (abs(amplitude[last]) > _GONE)
             record["response"] = points["response"][last]
@@ -141,21 +143,16 @@ class _Lock:
         return theta, spin
 
     def slow_variables(self, orbits: Floats) -> tuple[Floats, Floats]:
-        """At these orbits, of which the first is now: rows of e, n and the push; and the core."""
-        spin, (friction, pull) = spin_of(self.k), self.family.couplings
-        times, e, n = self.window.elements.at(orbits)
-        lags = [(self.state["core"] - spin) * n[0]]
+        """Return rows of e, n and the push at these orbits, and rows of the slow variables."""
+        slow, elements = self.tables.slow, self.window.elements
+        rows = slow.variables_of(np.array([self.state])).repeat(len(orbits), axis=0)
+        rows[:, 0] = spin_of(self.k)
         if self.family.has_core:
-            # In rad/yr, lag' = -pull lag - spin n'. This solves it exactly for a linear n.
-            decays = np.maximum(pull * np.diff(times), 1e-100)
-            kicks = spin * np.diff(n) * np.expm1(-decays) / decays
-            for decay, kick in zip(
-                np.exp(-np.minimum(decays, 200)).tolist(), kicks.tolist(), strict=True
-            ):
-                lags.append(lags[-1] * decay + kick)
-        lag = np.array(lags) / n
-        push = friction / n * lag - self.window.stretch_at(orbits) * spin
-        return np.column_stack([np.maximum(e, 0), n, push]), spin + lag
+            held = slow.solve(rows[0], orbits, (0, 1), elements=elements, clock=orbits[0])[0]
+            rows = np.array(held)[:, 1 : 1 + rows.shape[1]].copy()
+        _, e, n = elements.at(orbits)
+        push = slow.values(elements, rows, orbits)["push"]
+        return np.column_stack([np.maximum(e, 0), n, push]), rows
 
     def _samples(self, until: float, grid: Grid) -> tuple[Floats, Floats, Floats]:
         """Whole orbits that skip no point of the grid, and the slow variables at them.
@@ -170,11 +167,11 @@ class _Lock:
                 np.arange(parts.sum() + 1), np.append(0, np.cumsum(parts)), orbits
             )
             orbits = np.unique(np.rint(places_in_gaps))[:_MOST_SAMPLES]
-            places, cores = self.slow_variables(orbits)
+            places, variables = self.slow_variables(orbits)
             steps = np.abs(np.diff(grid.coordinates(places), axis=0)).max(axis=1)
             parts = np.clip(np.minimum(np.ceil(steps), np.diff(orbits)), 1, _MOST_PARTS)
             if parts.max() == 1 or len(orbits) == _MOST_SAMPLES:
-                return orbits, places, cores
+                return orbits, places, variables
 
     def _changes(self, points: np.ndarray) -> Floats:
         """From each point to the next. Rows: of the phase, and of both determinants' logarithms."""
