@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-SOURCES = $(wildcard generator/*.py generator/*/*.py templates/*.j2 templates/*/*.j2) setup.py pyproject.toml
+SOURCES = $(wildcard generator/*.py generator/*/*.py generator/*/*/*.py templates/*.j2 templates/*/*.j2 templates/*/*/*.j2) setup.py pyproject.toml
 
 .PHONY: run test test-slow test-oldest kernels lint benchmark clean
 

@@ -17,10 +17,10 @@ from spinorbit.generator import catalogue
 from timing import cost, head, race, row
 
 import spinorbit
-from spinorbit.dynamics.equation import equation_of
-from spinorbit.dynamics.flow import flow_of
-from spinorbit.dynamics.system import System
-from spinorbit.dynamics.system_checks import Symmetries
+from spinorbit.dynamics.planar.equation import equation_of
+from spinorbit.dynamics.planar.flow import flow_of
+from spinorbit.dynamics.system.checks import Symmetries
+from spinorbit.dynamics.system.system import System
 
 SMOOTH_TORQUE = "-1e-5 * n**2 * (spin - 1/distance**2) * (2 + cos(2*theta)) / distance**6"
 

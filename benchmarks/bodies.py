@@ -16,7 +16,7 @@ from matplotlib import colors, pyplot
 from timing import cost, head, race, row
 
 import spinorbit
-from spinorbit.dynamics.equation import equation_of
+from spinorbit.dynamics.planar.equation import equation_of
 
 MODELS = Path(__file__).parent.parent / "tests/models"
 SPINS = 0.6, 2.2

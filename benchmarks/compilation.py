@@ -23,7 +23,7 @@ ROUNDS = 5
 SPINORBIT = """
 import logging, time, spinorbit
 from spinorbit import kernels
-from spinorbit.dynamics.system import form_of
+from spinorbit.dynamics.engines import form_of
 from spinorbit.generator.catalogue import System
 logging.disable()
 form, _ = {form}, kernels.core

@@ -64,12 +64,13 @@ class Torques:
 
 @dataclass(frozen=True)
 class Variable:
-    """One of the user's. ``rate`` is the formula of its derivative in time."""
+    """A variable of the user's. ``rate`` is the formula of its derivative in time."""
 
     name: str
     rate: str
     start: str
     is_angle: bool
+    is_slow: bool = False
 
 
 @dataclass(frozen=True)
@@ -148,10 +149,10 @@ MEANS = (
     "lead",  # The spin's mean over time, less its mean over a resonance's phase.
     "damping",  # d(log action)/d(tau) by the tide.
     "frequency",  # Of a small libration, over n.
-    *("torque", "excess", "primary_torque", "primary_excess"),  # See physics/response.py.
+    *("torque", "excess", "primary_torque", "primary_excess"),  # See physics/orbit/response.py.
     "lock_spin",  # Of the resonance that holds the spin, or else of the nearest multiple of 1:2.
     "external",  # The mean acceleration by the user's torques, where no table has it.
-    *("hold", "grip", "static", "loss"),  # Of a resonance: see physics/response.py.
+    *("hold", "grip", "static", "loss"),  # Of a resonance: see physics/orbit/response.py.
 )
 
 
@@ -195,8 +196,11 @@ BUILT_IN = {
 
 # The kernels that installation compiles, the slowest first.
 INSTALLED: tuple[Form, ...] = (
-    *(None, Steppers(), *INSTALLED_SYSTEMS),
-    *(SlowSystem(responds=True), SlowSystem(), *BUILT_IN.values()),
+    None,
+    Steppers(),
+    *INSTALLED_SYSTEMS,
+    *map(SlowSystem, (True, False)),
+    *BUILT_IN.values(),
 )
 
 

@@ -27,6 +27,7 @@ from .errors import SpinorbitError as SpinorbitError
 from .errors import ValidityWarning as ValidityWarning
 from .evolution.history import History as History
 from .evolution.history import evolve as evolve
+from .generator.physics.piece import Piece as Piece
 from .heat.heating import Heating as Heating
 from .heat.heating import HeatingSweep as HeatingSweep
 from .heat.heating import heating as heating

@@ -4,7 +4,7 @@ import math
 
 from .arguments import count
 from .caveats import records_warnings
-from .dynamics.system import System, dynamics_of
+from .dynamics.engines import form_of, system_of
 from .errors import ComputationError
 from .generator.catalogue import EXACT_RELAXATIONS
 from .model.model import Model
@@ -67,8 +67,8 @@ def verify(
             return Verification(model, digits, passed, tuple(checks), (), tuple(notes))
     if is_planar:
         checks += [*check_accelerations(model), *check_period_map(model, threads)]
-    if isinstance(system := dynamics_of(model, quietly=True), System):
-        checks += check_system(model, system, threads)
+    if form_of(model):
+        checks += check_system(model, system_of(model), threads)
     for method in ("tabulated", "lanes") if is_planar else ():
         if not any(each.name.startswith(method) for each in checks):
             notes.append(f"The {method} method takes none of the orbits tried, and is not checked.")

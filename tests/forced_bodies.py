@@ -4,8 +4,8 @@ import numpy as np
 from oracle import angle_between, case
 
 from spinorbit import poincare_jacobian, poincare_map
-from spinorbit.dynamics.equation import equation_of
-from spinorbit.dynamics.flow import flow_of
+from spinorbit.dynamics.planar.equation import equation_of
+from spinorbit.dynamics.planar.flow import flow_of
 
 
 def body(e, triaxiality, **changes):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from spinorbit.averaging.pendulum import pendulums
-from spinorbit.dynamics.equation import equation_of
+from spinorbit.dynamics.planar.equation import equation_of
 from spinorbit.resonance import label
 
 

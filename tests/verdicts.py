@@ -11,8 +11,8 @@ from fractions import Fraction
 import numpy as np
 
 import spinorbit
-from spinorbit.dynamics.equation import equation_of
-from spinorbit.dynamics.flow import flow_of
+from spinorbit.dynamics.planar.equation import equation_of
+from spinorbit.dynamics.planar.flow import flow_of
 
 KINDS = "time lag", "separatrix", "viscoelastic", "overlapping", "higher order", "separatrix"
 

@@ -5,7 +5,7 @@ both ends and the roots of P_(s-1)'. The polynomial that is 1 at Gauss node x_j 
 
     l_j(x) = weight_j sum_(m < s) (2 m + 1) P_m(x_j) P_m(x),
 
-and the matrices are its integrals, term by term. ``templates/adaptive/panel.pxi.j2`` has the
+and the matrices are its integrals, term by term. ``templates/planar/adaptive/panel.pxi.j2`` has the
 method.
 """
 

@@ -11,7 +11,8 @@ import jinja2
 
 from ..catalogue import MEANS, SPLINE_PIECE, Form, Law, SlowSystem, Steppers, System, Torques
 from ..parsing.formula import to_text
-from ..physics import attitude, equation, kepler, laws, memory, picard, response
+from ..physics import attitude, equation, laws, memory, picard
+from ..physics.orbit import kepler, response
 from ..physics.symbols import omega
 from ..physics.system import cosines
 from . import clones, extrapolation, polynomials, quadrature
@@ -33,13 +34,23 @@ _TOO_LONG_TO_INLINE = 1000
 # In the order in which the core includes them.
 _CORE_PARTS = (
     *("common/equation.pxi", "common/watch.pxi", "common/user_torques.pxi"),
-    *("adaptive/collocation.h", "adaptive/field.pxi", "adaptive/panel.pxi"),
-    *("adaptive/integrator.pxi", "slow/elements.pxi", "common/partition.pxi"),
+    *("planar/adaptive/collocation.h", "planar/adaptive/field.pxi", "planar/adaptive/panel.pxi"),
+    *("planar/adaptive/integrator.pxi", "slow/elements.pxi", "common/partition.pxi"),
     *("common/run.pxi", "slow/holding.pxi", "slow/wells.pxi", "slow/modes.pxi"),
     *("slow/means.pxi", "slow/stepper.pxi", "slow/events.pxi", "slow/flow.pxi"),
-    *("table/table.h", "table/table_loop.h", "table/cells.pxi", "table/batch.pxi"),
-    *("table/arcs_loop.h", "table/arcs.pxi", "slow/blocks.pxi", "memory/orbit.pxi"),
-    *("lanes/lanes.h", "lanes/lanes_loop.h", "lanes/bands.pxi"),
+    *(
+        "planar/table/table.h",
+        "planar/table/table_loop.h",
+        "planar/table/cells.pxi",
+        "planar/table/batch.pxi",
+    ),
+    *(
+        "planar/table/arcs_loop.h",
+        "planar/table/arcs.pxi",
+        "slow/blocks.pxi",
+        "planar/memory/orbit.pxi",
+    ),
+    *("planar/lanes/lanes.h", "planar/lanes/lanes_loop.h", "planar/lanes/bands.pxi"),
     *("common/engines.h", "common/picard.pxi"),
 )
 _STEPPER_PARTS = (

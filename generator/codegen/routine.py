@@ -8,9 +8,9 @@ import sympy as sp
 
 from ..catalogue import Law, Torques
 from ..parsing.terms import acceleration_of, quality_of
-from ..physics import kepler
 from ..physics.equation import spin, tau, theta
 from ..physics.laws import ratio_and_slope
+from ..physics.orbit import kepler
 from ..physics.steps import Steps
 from ..physics.symbols import Definition, parameter
 from ..physics.torques import term_and_slopes

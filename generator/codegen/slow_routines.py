@@ -6,8 +6,9 @@ import sympy as sp
 
 from ..catalogue import MEANS, SlowSystem
 from ..parsing.terms import users_piece
-from ..physics import core, kepler, response, slow
+from ..physics import core, slow
 from ..physics.equation import mean_motion
+from ..physics.orbit import kepler, response
 from ..physics.steps import Steps
 from ..physics.symbols import parameter
 from ..physics.torques import finite

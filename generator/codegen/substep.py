@@ -14,8 +14,9 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from ..physics.piece import Unknown
 from ..physics.symbols import Definition
-from ..physics.system import Unknown, tide, tide_slope
+from ..physics.system import tide, tide_slope
 from .routine import Routine, degree_in, hoisted, routine_of
 
 # Costs are counted in multiplications.

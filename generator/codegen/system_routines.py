@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 from ..catalogue import ATTITUDE, CORE, MEMORY, SMALL_TILTS, System
 from ..parsing.terms import users_piece
-from ..physics import attitude, core, kepler, memory, system
+from ..physics import attitude, core, memory, system
 from ..physics.equation import spin, tau, theta
+from ..physics.orbit import kepler
 from ..physics.piece import Piece
 from ..physics.shared_angles import sharing
 from ..physics.steps import Steps

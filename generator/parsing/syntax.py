@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache, reduce
@@ -152,6 +152,15 @@ def names(tree: Tree) -> set[str]:
     if isinstance(tree, Call):
         return {name for operand in tree.operands for name in names(operand)}
     return {tree} - {IMAGINARY} if isinstance(tree, str) else set()
+
+
+def to_formula(tree: Tree, replaced: Mapping[str, str]) -> str:
+    """Write a tree as a formula again, with other formulas in place of the ``replaced`` names."""
+    if not isinstance(tree, Call):
+        return f"({replaced.get(tree, tree) if isinstance(tree, str) else tree})"
+    parts = [to_formula(operand, replaced) for operand in tree.operands]
+    prefix = {"negate": "-", "invert": "1/"}.get(tree.head, tree.head * (tree.head in FUNCTIONS))
+    return f"({prefix}({tree.head.join(parts)}))" if prefix else f"({tree.head.join(parts)})"
 
 
 def size(tree: Tree) -> int:

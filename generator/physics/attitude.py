@@ -23,7 +23,7 @@ from ..catalogue import ATTITUDE, CORE, LAG, MEAN_LAG, MEMORY, SMALL_TILTS, TENS
 from . import equation, memory
 from .core import friction
 from .equation import spin, theta
-from .kepler import DISTANCE, anomaly, eccentricity
+from .orbit.kepler import DISTANCE, anomaly, eccentricity
 from .piece import Piece, Unknown
 from .steps import Steps
 from .symbols import Definition

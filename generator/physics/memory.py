@@ -14,8 +14,9 @@ Boué, Laskar and Rodríguez 2014, A&A 571, A50, and Frouard and Efroimsky 2017,
 import sympy as sp
 
 from ..catalogue import BUILT_IN, EXACT_RELAXATIONS, FLUID_LOVE_NUMBER, MEMORY, RIGIDITY_RATIO
-from . import equation, kepler, laws
+from . import equation, laws
 from .equation import spin, theta
+from .orbit import kepler
 from .piece import Piece, Unknown
 from .symbols import Definition, omega
 

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 import sympy as sp
 
 from ..catalogue import MANTLE_SHARE, TORQUE_VARIABLES
-from . import equation, kepler
+from . import equation
 from .equation import spin, tau, theta
+from .orbit import kepler
 from .overflow import without_overflow
 from .steps import Steps
 from .symbols import Definition, parameter

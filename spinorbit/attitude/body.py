@@ -9,9 +9,10 @@ import numpy as np
 from .. import kernels
 from ..arrays import Floats
 from ..caveats import cached_with_warnings
-from ..dynamics.equation import TWO_PI, figure_and_tide
-from ..dynamics.system import System, lag_of, numbers_of
-from ..dynamics.system_checks import Symmetries
+from ..dynamics.engines import numbers_of
+from ..dynamics.planar.equation import TWO_PI, figure_and_tide
+from ..dynamics.system.checks import Symmetries
+from ..dynamics.system.system import System, lag_of
 from ..errors import InputError
 from ..generator import catalogue
 from ..kernels.routines import on_arrays
@@ -72,7 +73,7 @@ class Attitude(System):
             tide = catalogue.LAG, *[catalogue.MEMORY] * bool(len(memory.relaxations))
         pieces = catalogue.ATTITUDE, *pieces_of(dict(model._values)), *tide
         form = catalogue.System(pieces=pieces, has_tide=False)
-        love = lag_of(planar) + (sum(memory.relaxations.weights) if memory else 0)
+        love = lag_of(planar.terms) + (sum(memory.relaxations.weights) if memory else 0)
         scales = {"work": _ROUGHER_WORK * (love or 1) / (1 - model.eccentricity) ** 6}
         super().__init__(form, planar, Symmetries(form, numbers), numbers, built_in, scales)
         self._numbers = built_in

@@ -12,9 +12,10 @@ import numpy as np
 
 from ..arrays import Floats
 from ..caveats import silence, warn
-from ..dynamics.equation import TWO_PI
+from ..dynamics.engines import system_of
+from ..dynamics.planar.equation import TWO_PI
 from ..dynamics.routes import TOLERANCE
-from ..dynamics.system import System, system_of
+from ..dynamics.system.system import System
 from ..errors import BuildError, ComputationError
 from ..generator.catalogue import CORE, SMALL_TILTS
 from ..model.model import Model

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from ..arguments import ANGLE, broadcast, count, floats, number, positive
 from ..arrays import Floats
 from ..caveats import records_warnings, warn
-from ..dynamics.equation import TWO_PI, has_variables, wrapped
 from ..dynamics.interval import MOST_ORBITS
 from ..dynamics.measures import many_spins, times_of
-from ..dynamics.system_runs import in_parts, sampled
+from ..dynamics.planar.equation import TWO_PI, checked_model, wrapped
+from ..dynamics.system.runs import in_parts, sampled
 from ..dynamics.threads import run_all
 from ..errors import InputError
 from ..model import keys
@@ -142,7 +142,7 @@ def tumble(
     -------
     Tumble
     """
-    has_variables(model)
+    checked_model(model)
     shape, columns = broadcast(
         theta=wrapped(floats("theta", theta, measure=ANGLE)),
         spin=many_spins(model, spin),

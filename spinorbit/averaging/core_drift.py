@@ -14,8 +14,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats
-from ..dynamics.equation import Equation, kept_with_equation
-from ..dynamics.fourier_terms import FourierTerms
+from ..dynamics.planar.equation import Equation, kept_with_equation
+from ..dynamics.planar.fourier_terms import FourierTerms
 
 _FAINT = 1e-6  # of the largest coefficient: a weaker term adds under 1e-12 of its drift
 _ITS_OWN = 0.25  # in the spin: this near a well, its pendulum has that term's friction already

@@ -17,8 +17,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
-from ..dynamics.equation import Equation, Terms
-from ..dynamics.flow import flow_of
+from ..dynamics.planar.equation import Equation, Terms
+from ..dynamics.planar.flow import flow_of
 from .resonant_mode import ResonantMode
 
 _FREQUENCY = 0.5  # of a small libration, over the new mean motion: a passage takes 2 to 6 orbits
@@ -50,7 +50,7 @@ def chance_of_capture(terms: Terms, mode: ResonantMode, upper: float, lower: flo
     route, elements = flow.route("adaptive"), flow.fixed_elements
 
     energy = max(min(width**2, _MOST_PASSAGES * loss), 3 * _LAST_PASSAGES * loss)
-    leader = flow.new_states(np.zeros(1), 1 + np.sqrt([width**2 + 2 * energy]))
+    leader = flow.family.new_states(np.zeros(1), 1 + np.sqrt([width**2 + 2 * energy]))
     orbits = np.arange(1.0, 8 * energy / loss + _SETTLED)
     _, spins, _, turns = flow.sample(elements, leader.copy(), orbits, route)
     if not (spins < 1).any():

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..caveats import silence, warn
-from ..dynamics.equation import Equation, kept_with_equation
-from ..dynamics.user_torques import angles
+from ..dynamics.planar.equation import Equation, kept_with_equation
+from ..dynamics.planar.user_torques import angles
 from .core_drift import core_drift, has_core_drift, spins_that_resolve_it
 from .pendulum import Pendulum, pendulums
 from .resolution import resolved

@@ -7,8 +7,8 @@ from numpy.polynomial import polynomial
 
 from ..arrays import Floats
 from ..caveats import silence
-from ..dynamics.equation import Equation
-from ..dynamics.family import Family
+from ..dynamics.planar.equation import Equation
+from ..dynamics.planar.family import Family
 from .core_drift import core_drift
 from .drift import spin_grid
 

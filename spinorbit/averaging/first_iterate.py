@@ -9,7 +9,7 @@ and its mean over the short-period libration for the first.
 
 from dataclasses import dataclass
 
-from ..dynamics.equation import Equation
+from ..dynamics.planar.equation import Equation
 from ..errors import InputError
 from ..resonance import Harmonic, ResonanceLike, harmonic_of, label
 from .pendulum import Pendulum

@@ -4,8 +4,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..caveats import warn
-from ..dynamics.equation import Equation
-from ..dynamics.user_torques import angles
+from ..dynamics.planar.equation import Equation
+from ..dynamics.planar.user_torques import angles
+from ..dynamics.variables.roles import NEGLIGIBLE_LAG
 from ..resonance import Harmonic, spin_of
 
 
@@ -30,14 +31,18 @@ def secular_along(equation: Equation, k: Harmonic, phase: Floats, d_spin: Floats
     tau = anomalies(equation, k, 1) if columns == 1 else equation.period_of(k) * angles(columns)
     means = equation.tide_and_friction(d_spin, spin)[0].mean(axis=1) + user.mean(spin)[0]
     # At the resonant spin itself, all but the mean belongs to the potential or averages out.
-    for rows in np.array_split(np.arange(len(phase)), 1 + len(phase) * len(tau) // 2**18):
-        theta = phase[rows, None] + spin * tau
-        means[rows] += (user(theta, spin + d_spin[rows], tau) - user(theta, spin, tau))[0].mean(1)
-    return means
+    return np.asarray(means + user.change_along(spin, phase, d_spin, tau))
 
 
 def check_averages(equation: Equation) -> None:
     """Warns if a finer grid changes the secular acceleration by a thousandth."""
+    if equation.user and equation.user.lag > NEGLIGIBLE_LAG:
+        warn(
+            "lagging-variables",
+            "the variables are taken as settled at each spin, but they lag behind a spin that "
+            f"changes. Times and odds may be off by roughly {equation.user.lag:.1%}. Check with "
+            "evolve or a direct survey, which then compute every orbit",
+        )
     if equation.user is None or not equation.user.oscillates:
         return
     spins = np.linspace(-0.9, 2.9, 23)

@@ -17,8 +17,8 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats
-from ..dynamics.equation import Equation, kept_with_equation
-from ..dynamics.fourier_terms import FourierTerms
+from ..dynamics.planar.equation import Equation, kept_with_equation
+from ..dynamics.planar.fourier_terms import FourierTerms
 from ..resonance import Harmonic, spin_of
 from .crossings import chance_of_capture
 from .means import anomalies, secular_along
@@ -131,6 +131,15 @@ class Pendulum:
             return 0.0
         held = memory.relaxations.held(mode.frequency * mode.mean_motion)
         return mode.weight * held / (self.width**2 / 2)
+
+    @property
+    def lags(self) -> bool:
+        """Whether a libration is too fast for the user's fast variables to keep settled."""
+        variables, frequency = (
+            self.equation.terms.variables,
+            self.width * math.pi / self.potential.period,
+        )
+        return bool(variables and variables.relaxation * frequency > CORE_FOLLOWS)
 
     def mean_tide(self, phase: float, samples: int = 128) -> float:
         """Along the first iterate: the paper's -J(n omega_0), times the forcing's scale."""

@@ -17,7 +17,7 @@ from numpy.polynomial.legendre import leggauss
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
-from ..dynamics.fourier_terms import FourierTerms
+from ..dynamics.planar.fourier_terms import FourierTerms
 from .roots import sign_changes
 
 

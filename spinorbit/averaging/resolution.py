@@ -22,7 +22,7 @@ import numpy as np
 
 from ..arguments import MAX_MEAN_SPIN
 from ..arrays import Floats
-from ..dynamics.equation import Equation, kept_with_equation
+from ..dynamics.planar.equation import Equation, kept_with_equation
 from .roots import noise
 
 # Offsets from a kink: graded down to where a spin's rounding matters, then even to the midpoint.

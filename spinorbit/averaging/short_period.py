@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import kernels
 from ..arrays import Floats
-from ..dynamics.fourier_terms import FourierTerms
+from ..dynamics.planar.fourier_terms import FourierTerms
 from ..kernels.routines import on_arrays
 
 

@@ -7,23 +7,27 @@ Every averaged equation goes through here: those of histories, surveys, the theo
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from threading import Event
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import kernels
 from ..arrays import Floats, Integers
-from ..dynamics.family import Family
-from ..dynamics.states import as_rows
+from ..dynamics.planar.family import Family
+from ..dynamics.states import as_rows, columns_of
+from ..dynamics.variables.roles import Variables
 from ..errors import ComputationError
 from ..generator.catalogue import SlowSystem
 
 if TYPE_CHECKING:
     from ..kernels._core import Averages, Elements, TidalModes
 
-# The means from "external" on: constants, or a function of the variables, of e and of n in rad/yr.
-Means = Sequence[float] | Callable[[list[float], float, float], Sequence[float]]
+# What a function of the variables, of e and of n in rad/yr adds to the means from "external" on.
+Quadrature = Callable[[list[float], float, float], Sequence[float]]
 Bound = tuple[str, float, float]  # A variable or an output, with its least and its greatest value.
 
 _NUDGE = 1e-9  # For the slopes of the means. It must resolve a kink, which is 1e-6 wide or more.
@@ -59,7 +63,7 @@ _GREATEST_CHANGES = {"e_squared": 0.05, "log_n": 0.1}  # So that no trial state 
 
 
 class SlowFlow:
-    """The slow system of this ``form``, with the ``numbers`` and the ``scales`` that it names.
+    """The slow system with the user's ``variables``, and with the built-in pieces' ``numbers``.
 
     On a given orbit the mean torque comes from ``tables``, if any. On one that responds it comes
     from the ``tides`` on the body and on the primary. No step is longer than ``longest_years``.
@@ -67,23 +71,29 @@ class SlowFlow:
 
     def __init__(
         self,
-        form: SlowSystem,
+        variables: Variables | None,
         numbers: Mapping[str, float],
         accuracy: Accuracy,
         *,
-        scales: Mapping[str, float] | None = None,
         tables: "Averages | None" = None,
         tides: Sequence["TidalModes | None"] = (),
         longest_years: float = math.inf,
+        has_torques: bool = True,
     ) -> None:
-        module, scales = kernels.load(form), _SCALES | dict(scales or {})
+        form = variables.slow_form(bool(tides)) if variables else SlowSystem(bool(tides))
+        form, scales = replace(form, torques=form.torques * has_torques), dict(_SCALES)
+        module, self._quadrature = kernels.load(form), None
+        if variables:
+            scales |= {f"v_{x.name}": variables.scales.get(x.name, 1.0) for x in form.variables}
+        if variables and variables.needs_quadrature:
+            self._quadrature = partial(_by_quadrature, variables, has_torques)
         self.variables: list[str] = module.VARIABLES
         self.names: list[str] = module.VARIABLES + module.OUTPUTS
-        arguments = [numbers.get(f"p_{name}", 0.0) for name in form.arguments]
+        arguments = [variables.numbers[name] if variables else 0.0 for name in form.arguments]
         constants = module.prepare(*arguments, *(numbers[name] for name in module.NUMBERS))
         # A smaller nudge of e^2 is lost in the rounding of a torque, and a larger one steps over
         # the fading of a lock's hold below e = 1e-6.
-        nudges = {name: _NUDGE * size for name, size in scales.items() if name.startswith("v_")}
+        nudges = {x: _NUDGE * scales[x] for x in scales if x.startswith("v_") and self._quadrature}
         if form.responds:
             nudges |= dict.fromkeys(("spin", "log_n", "primary_spin"), _NUDGE)
             nudges["e_squared"] = 1e-14
@@ -103,9 +113,9 @@ class SlowFlow:
 
     def solve(
         self,
-        start: Sequence[float],
-        stops: Sequence[float],
-        means: Means = (),
+        start: Sequence[float] | Floats,
+        stops: Sequence[float] | Floats,
+        means: Sequence[float] | Quadrature = (),
         bounds: Sequence[Bound] = (),
         *,
         elements: "Elements | None" = None,
@@ -115,14 +125,17 @@ class SlowFlow:
     ) -> tuple[list[list[float]], str | None]:
         """Follow the variables from ``start`` at the orbit ``clock``, through the orbits ``stops``.
 
+        ``means`` are those from "external" on, as constants or as a function.
+
         Returns a row for each stop, or for ``every_step``, with the orbit and then the values of
         ``names``. The second result names the bound that has ended the path, if one has. The path
         ends just before it, and if it ``is_whole``, at the last pericentre before it.
         """
+        averages = ((), means) if callable(means) else (means, self._quadrature)
         places = [(self.names.index(name), low, high) for name, low, high in bounds]
         with _explained():
             rows, crossed = self.kernel.solve(
-                elements, means, start, clock, stops, places, is_whole, every_step
+                elements, averages, start, clock, stops, places, is_whole, every_step
             )
         return rows, self.names[crossed] if crossed >= 0 else None
 
@@ -137,7 +150,9 @@ class SlowFlow:
         """Advance each of the kernels' states in place, to its orbit ``until`` or to an event."""
         ends, places = np.broadcast_to(until, len(states)).astype(float), self._places(states)
         with _explained():
-            self.kernel.follow(elements, (), as_rows(states), places, ends, is_a_history, stop)
+            self.kernel.follow(
+                elements, ((), self._quadrature), as_rows(states), places, ends, is_a_history, stop
+            )
 
     def variables_of(self, states: np.ndarray) -> Floats:
         """Return a row of the slow variables for each of the kernels' states."""
@@ -151,28 +166,47 @@ class SlowFlow:
                 state[name] = value
 
     def values(
-        self, elements: "Elements", rows: Floats, clocks: Floats, frequencies: Floats | float = 1.0
+        self,
+        elements: "Elements | None",
+        rows: Floats,
+        places: Sequence[ArrayLike] = (0, 0, 1),
+        means: Sequence[float] | Quadrature = (),
     ) -> dict[str, Floats]:
-        """Return by name the rates in tau and the outputs, of these variables at these orbits.
+        """Return by name the rates in tau and the outputs, for these rows of the variables.
 
-        ``frequencies`` are those of the librations that the outputs are wanted for, over n.
+        ``places`` are their orbits, their legs, and the frequencies of their librations over n.
         """
-        found = self.kernel.values(elements, (), rows, clocks, frequencies + 0 * clocks)
-        return dict(zip(self.names, found.T, strict=True))
+        columns = np.empty((len(rows), 3))
+        columns[:, 0], columns[:, 1], columns[:, 2] = places
+        averages = ((), means) if callable(means) else (means, self._quadrature)
+        return dict(
+            zip(self.names, self.kernel.values(elements, averages, rows, columns).T, strict=True)
+        )
 
     def _places(self, states: np.ndarray) -> Integers:
         """Return each variable's column in the states, or -1 if it is counted from zero."""
-        fields, names = states.dtype.fields or {}, (_FIELDS.get(x, x) for x in self.variables)
-        return np.array([fields[name][1] // 8 if name in fields else -1 for name in names])
+        columns = (columns_of(states, [_FIELDS.get(name, name)]) for name in self.variables)
+        return np.array([(each or [-1])[0] for each in columns])
 
 
 def on_a_given_orbit(
-    family: Family, accuracy: Accuracy, tables: "Averages | None" = None
+    family: Family, accuracy: Accuracy, tables: "Averages | None" = None, has_torques: bool = True
 ) -> SlowFlow:
-    """Return the slow system of a family of equations. Without ``tables`` it has no mean torque."""
-    numbers = dict(zip(("mantle_coupling", "core_coupling"), family.couplings, strict=True))
-    numbers["first_mean_motion"] = family.nodes[0].mean_motion
-    return SlowFlow(SlowSystem(), numbers, accuracy, tables=tables)
+    """Return the slow system of a family of equations. Without ``tables`` it has no mean torque.
+
+    Unless it ``has_torques``, the core and the user's variables do not act on the spin either.
+    """
+    own, (friction, pull) = family.variables, family.couplings
+    numbers = {"mantle_coupling": friction * has_torques, "core_coupling": pull}
+    numbers["first_mean_motion"] = own.numbers["n"] if own else 0.0
+    return SlowFlow(own, numbers, accuracy, tables=tables, has_torques=has_torques)
+
+
+def _by_quadrature(
+    variables: Variables, has_torques: bool, row: list[float], e: float, n: float
+) -> list[float]:
+    added, *rates = variables.means(row[0], row[4 : 4 + len(variables.slow)], e, n)
+    return [added * has_torques, 0.0, 0.0, 0.0, 0.0, *rates]
 
 
 @contextmanager

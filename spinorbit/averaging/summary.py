@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from .. import kernels
 from ..arrays import Floats
 from ..caveats import records_warnings
-from ..dynamics.equation import Equation, equation_of, has_variables
-from ..dynamics.system import system_of
+from ..dynamics.planar.equation import equation_of
+from ..dynamics.planar.family import Family
 from ..model import keys
 from ..model.constants import constants_of
 from ..model.derived import derive
@@ -18,6 +18,7 @@ from ..model.dimensions import unit
 from ..model.entries import axes_of, exact_values
 from ..model.model import Model
 from ..model.relaxations import Relaxations
+from ..model.torques import outputs_of
 from ..result import Result
 from .drift import Zero, spin_grid, torque_zeros
 from .means import check_averages
@@ -127,7 +128,7 @@ class Summary(Result):
         shown = [k / 2 for k, value in self.hansen.items() if abs(value) > 0.01 * strongest]
         shown += [zero.spin for zero in self.torque_zeros]
         low, high = min(shown) - 0.5, max(shown) + 0.5
-        equation = _planar(self.model)
+        equation = equation_of(self.model, quietly=True)
         spins = np.union1d(spin_grid(equation, low, high), np.linspace(low, high, 2000))
         return spins, equation.secular(spins)[0] * self.mean_motion**2
 
@@ -145,7 +146,7 @@ def describe(model: Model) -> Summary:
     -------
     Summary
     """
-    equation = _planar(model)
+    equation = equation_of(model, quietly=True)
     check_averages(equation)
     constants, fit = constants_of(model), _relaxations(model)
     return Summary(
@@ -161,7 +162,7 @@ def describe(model: Model) -> Summary:
         (min(constants.amplitudes), max(constants.amplitudes)),
         (min(constants.weights), max(constants.weights)),
         {k: float(value) for k, value in constants.hansen.items()},
-        () if model._variables else tuple(torque_zeros(equation)),
+        tuple(torque_zeros(equation)) if Family.of_one(equation).has_a_steady_drift else (),
         float(constants.mass_factor),
         tuple(term.name for term in model._torques.terms) if model._torques else (),
         _equation(model),
@@ -172,15 +173,10 @@ def describe(model: Model) -> Summary:
     )
 
 
-def _planar(model: Model) -> Equation:
-    """With variables, the torques have no mean of their own, and it has the two series alone."""
-    return system_of(model).planar if has_variables(model) else equation_of(model, quietly=True)
-
-
 def _relaxations(model: Model) -> Relaxations | None:
     if model._love:
         return model._love.relaxations
-    return memory.relaxations if (memory := _planar(model).terms.memory) else None
+    return memory.relaxations if (memory := equation_of(model, quietly=True).terms.memory) else None
 
 
 def _equation(model: Model) -> tuple[str, ...]:
@@ -208,8 +204,12 @@ def _equation(model: Model) -> tuple[str, ...]:
         terms.append(f"{term.name} / C" if term.over_inertia else term.name)
         lines.append(f"{term.name} = {term.formula}")
     for each in model._variables:
-        kind = ", an angle" * each.is_angle
+        kind = ", an angle" * each.is_angle + ", slow" * each.is_slow
         lines.append(f"d {each.name} / dt = {each.rate}, from {each.start}{kind}")
+    lines += [
+        f"{keys.split(key)[1]} = {x}, an output"
+        for key, x in outputs_of(dict(model._entries)).items()
+    ]
     if constants_of(model).couplings:
         terms.append("friction")
         lines += [

@@ -18,9 +18,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import kernels
-from ..arrays import Floats, Integers
-from ..dynamics.family import Family
+from ..arrays import Booleans, Floats, Integers
 from ..dynamics.interval import TimeInterval, Window
+from ..dynamics.planar.family import Family
 from ..resonance import spin_of
 from . import action
 from .drift_table import DriftTable, drift_table
@@ -38,6 +38,8 @@ _ONE_COSINE = 0.02  # the most that other orders may add to a potential that cou
 _ERROR_OF_A_HISTORY = 1e-7  # of the drift's table, relative: below the digits that are printed
 _ERROR_OF_THE_THEORY = 1e-4  # the same, where the theory itself errs by more
 _BETWEEN_NODES = 1.2  # how much less a tilt may be between the nodes than at them
+_WITH_SLOW_VARIABLES = 1e4  # how much less it may become than at their starts
+_ENTRAINED = 0.011  # of the inertia: a little more than a core has that is light or loose
 _TURN = np.pi * (np.arange(24) + 0.5) / 24  # the midpoint rule over half a libration
 
 
@@ -52,6 +54,7 @@ class Wells:
     bottom: Floats
     tilt: Floats
     weights: Floats
+    is_followed: Booleans  # By the user's slow variables, so that they add inertia to a libration.
 
     def __getitem__(self, rows: np.ndarray) -> "Wells":
         return Wells(*(each[rows] for each in vars(self).values()))
@@ -90,14 +93,17 @@ class Tables:
     ``tops`` of its levels that are surely inside the separatrix, a typical of its libration's
     ``frequencies``, and the ``reaches`` of its separatrix in the spin at pericentre. One
     that is ``heavy`` has a bulge, under a tide with memory, that the pendulum cannot do without.
+    One that ``lags`` librates too fast for the user's fast variables to keep settled.
     """
 
     def __init__(self, family: Family, stretch: float) -> None:
         self.family, nodes = family, family.nodes
         # Behind a lagging core the mantle feels no more than the whole body would.
         steepest = (_BETWEEN_NODES if family.orbit_changes else 1) / family.mantle_share
-        self.harmonics = harmonics_with_wells(nodes, steepest, stretch)
-        self.overlapping = any(map(is_overlapping, family.corners))
+        steepest *= _WITH_SLOW_VARIABLES if family.has_own_slow_variables else 1
+        has_a_mean = not family.variables or family.variables.has_a_mean
+        self.harmonics = harmonics_with_wells(nodes, steepest, stretch) if has_a_mean else []
+        self.overlapping = has_a_mean and any(map(is_overlapping, family.corners))
         self.spins = np.array([spin_of(k) for k in self.harmonics])
         self._pendulums = [
             [pendulum_of(node, k) if k in node.resonances else None for node in nodes]
@@ -105,7 +111,7 @@ class Tables:
         ]
         shape = len(self.harmonics), len(nodes)
         self.orders, self.tops, self.frequencies, self.reaches = np.zeros((4, shape[0]))
-        self.simple, self.heavy = np.zeros((2, shape[0]), bool)
+        self.simple, self.heavy, self.lags = np.zeros((3, shape[0]), bool)
         self._forces = np.zeros((shape[0], 3, shape[1]))
         self._slopes = np.array([self._measure(i) for i in range(shape[0])])
         self._corrections = np.zeros((shape[0], 2, len(_NEARNESS), shape[1]))
@@ -124,6 +130,7 @@ class Tables:
         order = self.orders[i] = int(heights.argmax())
         self.simple[i] = heights.sum() <= (1 + _ONE_COSINE) * heights.max()
         self.heavy[i] = any(well.bulge > HEAVY_BULGE for well in wells)
+        self.lags[i] = any(well.lags for well in wells)
         at_corners = [well for well in wells if well.equation in self.family.corners]
         # The other orders move both the energy and the rim by up to their share.
         others = min(heights.sum() / heights.max() - 1, _ONE_COSINE)
@@ -142,6 +149,11 @@ class Tables:
         forces = (rows[:, 0] + 1j * rows[:, 1]).reshape(self.family.sizes)
         e = np.array([node.terms.eccentricity for node in self.family.nodes]).reshape(forces.shape)
         return float(np.abs(np.diff(forces, axis=0) / np.diff(e, axis=0)).max(initial=0))
+
+    @property
+    def trusted(self) -> Booleans:
+        """The wells whose pendulum's energy tells a history that it is captured."""
+        return self.simple & ~self.heavy & ~self.lags & self.family.is_averaged
 
     def prepare(self, wells: Integers) -> None:
         """The means along a well's curves cost the most, so they wait until it is met."""
@@ -170,13 +182,16 @@ class Tables:
         A history's librations stop short of the separatrix, and wherever the orbit changes too
         fast for them. The theory's go on, and its many spins take a coarser drift.
         """
+        self.flow(spins, is_a_history).follow(window.elements, states, until, is_a_history, stop)
+
+    def flow(self, spins: tuple[float, float] | None, is_a_history: bool) -> SlowFlow:
         error = _ERROR_OF_A_HISTORY if is_a_history else _ERROR_OF_THE_THEORY
         with self._lock:
             if (key := (*(spins or ()), error)) not in self._flows:
                 drift = drift_table(self.family, spins, error, self.spins.tolist())
                 accuracy = OF_A_HISTORY if is_a_history else OF_THE_THEORY
                 self._flows[key] = on_a_given_orbit(self.family, accuracy, self._kernel(drift))
-        self._flows[key].follow(window.elements, states, until, is_a_history, stop)
+        return self._flows[key]
 
     def _kernel(self, drift: DriftTable) -> "Averages":
         by_phase, by_time = action.circulation(1 + np.append(0, np.geomspace(1e-6, 1e5, 200)))
@@ -190,16 +205,21 @@ class Tables:
         return np.searchsorted((self.spins[1:] + self.spins[:-1]) / 2, spin)
 
     def wells(self, window: Window, states: np.ndarray, index: Integers) -> Wells:
-        _, e, n = window.elements.at(states["clock"])
+        _, e, n = window.at(states)
         real, imaginary, steady = np.einsum(
             "pkt,pt->kp", self._forces[index], self.family.basis(e, n)
         )
         spin, order = self.spins[index], self.orders[index]
-        variables = self.slow.variables_of(states)
-        variables[:, 0] = spin
-        steady += self.slow.values(window.elements, variables, states["clock"])["push"]
         force, bottom = np.hypot(real, imaginary) + 1e-300, np.arctan2(real, imaginary) / order
-        return Wells(index, spin, order, force, bottom, steady / force, self.family.weights(e, n))
+        variables, places = (
+            self.slow.variables_of(states),
+            (states["clock"], states["leg"], np.sqrt(order * force)),
+        )
+        variables[:, 0] = spin
+        found = self.slow.values(window.elements, variables, places)
+        tilt, weights = (steady + found["push"]) / force, self.family.weights(e, n)
+        follow = (found["entrained"] > _ENTRAINED) & self.family.has_own_slow_variables
+        return Wells(index, spin, order, force, bottom, tilt, weights, follow)
 
     def separatrix_tides(self, wells: Wells) -> Floats:
         """Rows: the mean acceleration along the upper separatrix of each, and along the lower."""

@@ -4,7 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..dynamics.equation import Equation
+from ..dynamics.planar.equation import Equation
+from ..dynamics.planar.family import Family
 from .drift import blurred_spins
 from .short_period import ShortPeriodTerms
 from .tables import Tables
@@ -13,6 +14,7 @@ _CLEAR = 1.0  # in the spin, beyond the last resonance that has a well
 # The mean acceleration along the true path differs from that along free rotation by the swing over
 # the spin, if a torque depends on both the spin and an angle, and otherwise by its square.
 _ERROR = 1e-4
+_ROOM = 0.25  # in the spin, of the drift's table past a zone's end, for the last orbit in it
 _SLOW_BEAT = 0.5  # a term of a lower frequency, over n, is resonant and has no well there
 
 
@@ -22,6 +24,8 @@ def free_zones(tables: Tables) -> list[tuple[float, float]]:
     any at which the short-period swing blurs a zero of the drift."""
     corners = tables.family.corners
     reach = min(node.reach for node in corners)
+    if not tables.family.is_averaged:
+        return []
     if not tables.family.has_phases:
         return [(-reach, reach)]
     edges = []
@@ -37,6 +41,12 @@ def free_zones(tables: Tables) -> list[tuple[float, float]]:
         zones += [(start, min(low, reach))] * (start < min(low, reach))
         start = max(start, high)
     return zones
+
+
+def with_room(family: Family, low: float, high: float) -> tuple[float, float]:
+    """Return the spins that the drift's table must have for a zone with these ends."""
+    reach = min(node.reach for node in family.corners)
+    return max(low - _ROOM, -reach), min(high + _ROOM, reach)
 
 
 def _swings_too_far(equation: Equation, spin: float) -> bool:

@@ -15,7 +15,7 @@ from .. import kernels
 from ..arrays import Floats
 from ..caveats import warn
 from ..doubts import Doubts
-from ..dynamics.equation import TWO_PI, equation_of
+from ..dynamics.planar.equation import TWO_PI, equation_of
 from ..evolution.batch import NON_RESONANT
 from ..evolution.responding.course import Course, Leg
 from ..evolution.responding.tiles import Tile
@@ -30,9 +30,9 @@ from ..resonance import Harmonic, spin_of
 from .ensemble import (
     Ensemble,
     branches_of,
-    core_lags,
     count_passages,
     merge,
+    slow_variables,
     solution_of,
     starts_of,
 )
@@ -66,7 +66,7 @@ def solve_by_branches(course: Course, edges: tuple[float, ...]) -> Solution:
         tree.advance(time)
     ensemble, weights = tree.ensemble, tree.ensemble.shares.mean(axis=1)
     _say(tree.doubts, tree.stops)
-    orbits = [response.elements(_slow_of(state))[::2] for state in ensemble.states]
+    orbits = [response.elements(_slow_of(course, state))[::2] for state in ensemble.states]
     e, axis = np.average(orbits, axis=0, weights=weights).tolist()
     found = solution_of(ensemble, [each.tables for each in tree.tiles], equation, edges)
     return replace(found, orbit=(e, axis))
@@ -108,9 +108,10 @@ def _merging_times(course: Course, start: Slow) -> Iterator[float]:
     yield from np.linspace(step, course.years, _LAST_MERGES).tolist()
 
 
-def _slow_of(state: np.void) -> Slow:
+def _slow_of(course: Course, state: np.void) -> Slow:
     spin, core = float(state["spin"]), float(state["core"])
-    return Slow(spin, core - spin, **{name: float(state[name]) for name in _SLOW})
+    own = tuple(float(state[name]) for name in course.response.flow.variables if name[:2] == "v_")
+    return Slow(spin, core - spin, **{name: float(state[name]) for name in _SLOW}, variables=own)
 
 
 def _keep(state: np.void, slow: Slow) -> None:
@@ -131,7 +132,12 @@ class _Tree:
         def apart(states: np.ndarray) -> list[Floats]:
             """A tenth more of e, or a hundredth more of n, matters as 0.01 of the spin does."""
             log_e = np.arcsinh(np.sqrt(np.maximum(states["e_squared"], 0)) / 1e-3)
-            return [*core_lags(states), log_e / 10, states["log_n"], 1e9 * states["has_stopped"]]
+            return [
+                *slow_variables(self._course.family, states),
+                log_e / 10,
+                states["log_n"],
+                1e9 * states["has_stopped"],
+            ]
 
         wells = np.unique(np.concatenate([tile.tables.spins for tile in self.tiles]))
         merge(self.ensemble, wells, states, origin, factor, _MOST, apart)
@@ -157,7 +163,7 @@ class _Tree:
     ) -> list[tuple[np.ndarray, float]]:
         """Follow a branch for one leg, and return the branches it becomes, with their chances."""
         course, state = self._course, states[0]
-        slow = _slow_of(state)
+        slow = _slow_of(course, state)
         tile = course.tiles.around(slow)
         k, tables = self._lock_in(tile, state), tile.tables
         if k is not None and not course.can_hold(k, slow):
@@ -205,7 +211,7 @@ class _Tree:
         self, state: np.void, k: Harmonic, time: float, weight: float
     ) -> None:
         """Take a branch out of a lock that the orbit cannot keep, at most up to this time."""
-        course, slow = self._course, _slow_of(state)
+        course, slow = self._course, _slow_of(self._course, state)
         if weight > MATTERS:
             note_darwin_instability(self.doubts, slow, k, course.instability(k, slow))
         leg = course.past_an_unstable_lock(slow, int(state["clock"]), k, time)

@@ -18,7 +18,7 @@ import numpy as np
 from ..arrays import Floats
 from ..averaging.drift import Gap, Zero, gaps
 from ..averaging.pendulum import HEAVY_BULGE, OVERLAPPING, Pendulum, pendulums
-from ..dynamics.equation import Equation
+from ..dynamics.planar.equation import Equation
 from ..evolution.batch import NON_RESONANT, UNDECIDED
 from ..resonance import Harmonic, label, spin_of
 from .higher_order import Narrow, narrow_resonances, tide_sweeps_through
@@ -82,7 +82,7 @@ def _doubts(well: Pendulum, is_the_only_end: bool) -> list[str]:
         causes.append("shaken" if well.equation.has_user_terms else "overlapping")
     if any(abs(x) > TOO_FAST * well.potential.strongest(x) for x in well.separatrix_tides):
         causes.append("swept")
-    return causes + ["bulge"] * (well.bulge > HEAVY_BULGE)
+    return causes + ["bulge"] * (well.bulge > HEAVY_BULGE) + ["variables"] * well.lags
 
 
 def _left_out(

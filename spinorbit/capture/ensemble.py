@@ -8,6 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -17,9 +18,9 @@ from ..averaging import action
 from ..averaging.drift import torque_zeros
 from ..averaging.pendulum import CORE_FOLLOWS, OVERLAPPING, overlaps
 from ..averaging.tables import Tables, tables_of
-from ..dynamics.equation import Equation
 from ..dynamics.interval import TimeInterval, Window
-from ..dynamics.states import new_states
+from ..dynamics.planar.equation import Equation
+from ..dynamics.planar.family import Family
 from ..evolution.batch import NON_RESONANT, UNDECIDED
 from ..evolution.criteria.equilibrium import ARRIVED, stable_zeros
 from ..resonance import Harmonic, label, spin_of
@@ -85,7 +86,8 @@ def solution_of(
     free, names = states["well"] < 0, {spin_of(k): label(k) for k in harmonics}
     outcomes = np.array([names.get(spin, "") for spin in states["spin"].tolist()], "U24")
     outcomes[free] = NON_RESONANT
-    if family.orbit_changes:
+    is_steady = not family.orbit_changes and family.has_a_steady_drift
+    if not is_steady:
         equilibria = by_gap(states["spin"][free], weights[free])
     else:
         zeros = np.array(stable_zeros(family.nodes[0]) or [np.inf])
@@ -109,7 +111,7 @@ def solution_of(
         {name: ensemble.shares[outcomes == name].sum(axis=0) for name in outcomes.tolist()},
         crossings,
         equilibria,
-        () if family.orbit_changes else tuple(torque_zeros(family.nodes[0])),
+        tuple(torque_zeros(family.nodes[0])) if is_steady else (),
         doubts,
         _left_out(equation, ensemble, edges[0], edges[-1]) if family.dissipates else {},
     )
@@ -140,7 +142,7 @@ def _follow(interval: TimeInterval, edges: tuple[float, ...]) -> Ensemble:
     tables, ensemble, clock, pieces = tables_of(interval), None, 0, 0
     tables.prepare(np.arange(len(tables.spins)))
     gap = max(min(interval.limit // 64, 256), 1)
-    apart = core_lags if interval.family.couplings[0] else None
+    apart = partial(slow_variables, interval.family)
     for window in interval.windows():
         pieces += len(window.pieces)
         most = int(np.clip(_WORK / pieces, _FEWEST, _MOST))
@@ -167,7 +169,7 @@ def starts_of(
     index = np.arange(each * strips)
     theta = math.tau / tables.family.symmetry * (index * (math.sqrt(5) - 1) / 2 % 1)
     spin = edges[0] + (edges[-1] - edges[0]) * (index + 0.5) / len(index)
-    states = new_states(theta, spin, window.elements.at(np.zeros(1))[2, 0])
+    states = tables.family.new_states(theta, spin, window.elements.at(np.zeros(1))[2, 0])
     for first in range(0, len(index) if len(tables.spins) else 0, _CHUNK):
         part = states[first : first + _CHUNK]
         wells = tables.wells(window, part, tables.nearest(part["spin"]))
@@ -257,6 +259,7 @@ def branches_of(
     troubles = {
         "fast": caught * fast,
         "core": caught * (follows & (tables.family.couplings[0] > 0)),
+        "variables": caught * (tables.lags[wells.index] | wells.is_followed),
         "bulge": weights * tables.heavy[wells.index],
         "shape": weights * (came == 1) * ~tables.simple[wells.index],
     }
@@ -281,8 +284,11 @@ def branches_of(
     return branches, parent, chances[parent, region]
 
 
-def core_lags(states: np.ndarray) -> list[Floats]:
-    return [(states["core"] - states["spin"]) / 8]
+def slow_variables(family: Family, states: np.ndarray) -> list[Floats]:
+    """Return the core's lag and the user's slow variables, each scaled to matter as the spin does."""
+    own, lags = family.variables, [states["core"] - states["spin"]] * bool(family.couplings[0])
+    others = [states[f"v_{x.name}"] / own.scales.get(x.name, 1.0) for x in own.slow] if own else []
+    return [each / 8 for each in (*lags, *others)]
 
 
 def merge(
@@ -292,7 +298,7 @@ def merge(
     origin: Integers,
     factor: Floats,
     most: int,
-    apart: Callable[[np.ndarray], list[Floats]] | None,
+    apart: Callable[[np.ndarray], list[Floats]],
 ) -> None:
     """Those in one region and one bin become their weighted mean. Light ones have wider bins.
 
@@ -305,7 +311,7 @@ def merge(
     region = np.where(locked, -1 - gap, gap)
     # An action matters only to its share of the separatrix's, and a small one not at all.
     place = np.where(locked, np.maximum(states["action"], -16) / 300, states["spin"])
-    places = [place, *(apart(states) if apart else ())]
+    places = [place, *apart(states)]
     lightness = np.clip(np.log2(weights.mean() / weights) // 2, 0, 12)
     width = _FINEST
     while True:
@@ -319,7 +325,9 @@ def merge(
     group = np.empty(len(order), int)
     group[order] = np.cumsum(fresh) - 1
     merged, total = states[order[fresh]], np.bincount(group, weights)
-    added = (states.dtype.names or ())[len(kernels.core.STATE_FIELDS) :]
+    added = [
+        x for x in (states.dtype.names or ())[len(kernels.core.STATE_FIELDS) :] if x != "shapes"
+    ]
     for name in ("spin", "core", "action", *added):
         merged[name] += np.bincount(group, weights * (states[name] - merged[name][group])) / total
     merged["met"] = np.where(merged["well"] >= 0, merged["well"], merged["met"])

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from ..averaging.pendulum import is_overlapping
-from ..dynamics.equation import TWO_PI, Equation
+from ..dynamics.planar.equation import TWO_PI, Equation
 from ..orbits.fixed_points import is_resolved, scan
 from ..resonance import Harmonic, spin_of
 from .solution import MATTERS
@@ -69,8 +69,7 @@ def narrow_resonances(
         is_apart = k not in equation.resonances and not is_overlapping(equation, spin_of(k))
         if not (matters and is_apart and slope < friction):
             continue
-        # No tidal mode stands still here, so the tide of the present spin serves for a memory too.
-        pushed, period = equation.without_memory(k).with_push(push), equation.period_of(k)
+        pushed, period = equation.with_push(push).in_the_plane(k), equation.period_of(k)
         curve = scan(pushed, k)
         if curve.d_spin.min() < 0 < curve.d_spin.max() and is_resolved(pushed, k, curve):
             order, force = (

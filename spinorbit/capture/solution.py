@@ -40,6 +40,10 @@ _DOUBTS = {
         "odds-core",
         "the core partly follows the librations at {}, so the theory overrates its friction",
     ),
+    "variables": Caveat(
+        "odds-variables",
+        "at {} the variables neither keep up with a libration nor stand still, as the theory assumes",
+    ),
     "bulge": Caveat(
         "odds-bulge",
         "at {} the tide's own bulge is a large part of the figure, which the theory ignores",

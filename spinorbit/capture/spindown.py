@@ -18,9 +18,10 @@ from ..averaging.means import check_averages
 from ..averaging.pendulum import OVERLAPPING, pendulums
 from ..averaging.short_period import ShortPeriodTerms
 from ..caveats import records_warnings, warn
-from ..dynamics.equation import Equation, equation_of, require_planar
 from ..dynamics.love_range import check_span
 from ..dynamics.measures import one_spin, spins_of, times_of
+from ..dynamics.planar.equation import Equation, equation_of, require_a_mean
+from ..dynamics.planar.family import Family
 from ..errors import InputError
 from ..evolution.criteria.equilibrium import ARRIVED
 from ..evolution.history import History, evolve
@@ -182,10 +183,11 @@ def spindown(
     """
     spin = one_spin(model, spin, limit=MAX_MEAN_SPIN)
     theta = number("theta", theta, measure=ANGLE)
-    require_planar(model, "spindown")
+    require_a_mean(model, "spindown")
     equation, within = equation_of(model), positive("within", within)
     fixed = model.replace(history=None, evolves=None) if model._history or model._evolves else model
-    zeros = [zero.spin for zero in torque_zeros(equation) if zero.stable]
+    is_steady = Family.of_one(equation).has_a_steady_drift
+    zeros = [zero.spin for zero in torque_zeros(equation) if zero.stable and is_steady]
     name, target = _target(model, equation, spin, to, zeros)
     n, direction = equation.mean_motion, 1 if target > spin else -1
     tide, slope = map(float, equation.secular(spin))
@@ -214,7 +216,7 @@ def spindown(
         )
 
     way = follow_the_drift(equation, spin, end, within)
-    chances |= {label(w.k): way.chance(w) for w in passed if w.k in way.arrivals}
+    chances |= {name: way.chances[name] for name in chances if name in way.chances}
     times, reason = way.times, way.obstacle or _barrier(chances)
     final_slope = way.slowest(float(equation.secular(target)[1]))
     tide, slope = (
@@ -259,6 +261,10 @@ def _target(
     if text in _AT_REST:
         drift = float(equation.secular(spin)[0] + core_drift(equation, np.array(spin)))
         ahead = [zero for zero in zeros if (zero - spin) * drift >= 0]
+        if equation.terms.variables and equation.terms.variables.slow:
+            raise InputError(
+                "slow variables move the zeros of the drift, so give the spin to go to"
+            )
         if not ahead:
             raise InputError(f"the drift leads from spin {spin:g} to no stable zero")
         return _AT_REST[0], min(ahead, key=lambda zero: abs(zero - spin))

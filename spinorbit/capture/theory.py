@@ -12,10 +12,10 @@ from ..averaging.drift import Zero, check_resolved, check_zeros
 from ..averaging.means import check_averages
 from ..averaging.pendulum import harmonics_with_wells
 from ..caveats import records_warnings, swept, warn
-from ..dynamics.equation import equation_of, require_planar
 from ..dynamics.interval import TimeInterval, interval_of
 from ..dynamics.measures import duration, spin_interval, values_of
-from ..dynamics.memory_zones import memory_zones
+from ..dynamics.planar.equation import equation_of, require_a_mean
+from ..dynamics.planar.memory_zones import memory_zones
 from ..errors import InputError
 from ..evolution.batch import NO_DISSIPATION, NON_RESONANT
 from ..evolution.duration import run_of
@@ -152,7 +152,7 @@ def capture_odds(
 def odds_in_the_plane(
     model: Model, spin_range: Sequence[float], strips: int, years: float | None
 ) -> CaptureOdds:
-    require_planar(model, "the theory of capture")
+    require_a_mean(model, "the theory of capture")
     edges = strip_edges(
         spin_interval(model, spin_range, at_start=True, limit=MAX_MEAN_SPIN), strips
     )

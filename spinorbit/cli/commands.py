@@ -16,6 +16,7 @@ from ..dynamics.measures import values_of
 from ..errors import InputError
 from ..model.files import load_changed, preset_text
 from ..model.model import Model
+from ..model.pieces import pieces_in
 from ..result import Result
 
 
@@ -34,7 +35,8 @@ class Message:
 
 
 def _model(args: Namespace) -> Model:
-    changes = {}
+    pieces = [piece for path in args.piece or () for piece in pieces_in(Path(path))]
+    changes: dict[str, Any] = {"pieces": pieces} if pieces else {}
     for setting in args.set:
         key, equals, value = (part.strip() for part in setting.partition("="))
         if not equals:

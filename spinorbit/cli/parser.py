@@ -49,6 +49,8 @@ def _parser() -> argparse.ArgumentParser:
                 metavar="SECTION.KEY=VALUE",
                 help="change a key of the model, or remove it with an empty value; repeatable",
             )
+            add = "run this Python file, and add each Piece that it defines; repeatable"
+            sub.add_argument("--piece", action="append", metavar="FILE", help=add)
         sub.add_argument("--json", action="store_true", help="print one JSON document")
         if plot:
             sub.add_argument("--plot", metavar="FILE", help="draw the result: .png, .pdf or .svg")

@@ -1,4 +1,4 @@
-"""What the flow of any equation returns. Orbits, circles and bifurcations use nothing else."""
+"""What a stretch of orbit adds to a state and to its Jacobian."""
 
 from dataclasses import dataclass
 

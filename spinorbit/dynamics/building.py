@@ -11,8 +11,8 @@ from ..generator.catalogue import Form, Steppers, module_of
 from ..kernels import installed, obtain
 from ..model.model import Model
 from ..result import Result
-from .equation import has_variables
-from .system import dynamics_of, form_of, symmetries_of
+from .engines import dynamics_of, form_of, symmetries_of
+from .planar.equation import checked_model
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,7 +57,7 @@ def build(model: Model, emit: str | os.PathLike[str] | None = None) -> Build:
     Build
     """
     began, cached, binaries = time.perf_counter(), True, {}
-    own = form_of(model) if has_variables(model) else model._torques
+    own = form_of(model) if checked_model(model)._variables else model._torques
     if model._variables:
         symmetries_of(model)
     forms: list[Form] = [*dict.fromkeys([model._law, own or model._law, form_of(model), None])]

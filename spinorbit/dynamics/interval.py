@@ -1,10 +1,10 @@
 """A model over an interval of time: its flow, and its orbital elements a window at a time."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,11 +12,13 @@ from ..arrays import Floats
 from ..caveats import cached_with_warnings, warn
 from ..model import keys
 from ..model.model import Model
-from .ephemeris import Ephemeris, Range, fixed_pieces, orbits_at
-from .equation import equation_of
-from .family import Family, model_at
-from .flow import Flow, flow_of
+from .engines import fixed_flow, flow_over
 from .love_range import check_span
+from .orbit.ephemeris import Ephemeris, Range, fixed_pieces, orbits_at
+from .planar.equation import equation_of
+from .planar.family import Family, model_at
+from .planar.flow import Flow
+from .variables.roles import followed
 
 if TYPE_CHECKING:
     from ..kernels._core import Elements
@@ -29,13 +31,30 @@ _LONG_RUN = 2**26  # orbits that repay any cell, so that longer runs can share t
 class Window:
     """The ``elements`` hold up to the orbit ``end``. The kernels read them from the ``pieces``.
 
-    The whole run ends at the orbit ``limit``, as far as that is known.
+    The whole run ends at the orbit ``limit``, as far as that is known. On an orbit that responds
+    each history has a window of its own, among the ``legs``. Then ``end`` and ``limit`` have a
+    number for each of those, and a state says which is its own.
     """
 
     elements: "Elements"
     pieces: np.ndarray
-    end: int
-    limit: int
+    end: Any
+    limit: Any
+    legs: Mapping[int, "Window"] | None = None
+
+    def of(self, state: np.void) -> "Window":
+        """Return the window of one state alone."""
+        return self if self.legs is None else self.legs[int(state["leg"])]
+
+    def ends(self, states: np.ndarray) -> tuple[Any, Any]:
+        """Return the ``end`` and the ``limit`` of these states."""
+        if self.legs is None:
+            return self.end, self.limit
+        return self.end[legs := states["leg"].astype(int)], self.limit[legs]
+
+    def at(self, states: np.ndarray) -> Floats:
+        """Return rows of the time in years, e and n, for these states."""
+        return self.elements.at(states["clock"], states["leg"])
 
     def orbits_at(self, times: Floats) -> Floats:
         return orbits_at(self.pieces, times)
@@ -44,7 +63,7 @@ class Window:
         return self.elements.at(orbits)[0]
 
     def stretch_at(self, orbits: Floats) -> Floats:
-        """d log n / d tau, over the orbit before each of these, or the window's first."""
+        """Return d log n / d tau, over the orbit before each of these, or the window's first."""
         earlier = np.maximum(orbits - 1, self.pieces["orbit"][0])
         return np.log(self.elements.at(earlier + 1)[2] / self.elements.at(earlier)[2]) / math.tau
 
@@ -125,8 +144,12 @@ def _continued(pieces: np.ndarray) -> np.ndarray:
 
 
 @cached_with_warnings(4)
-def interval_of(model: Model, years: float | None) -> TimeInterval:
-    """For ``years``, or to the end of the history's file. The last few are kept."""
+def interval_of(model: Model, years: float | None, with_passengers: bool = False) -> TimeInterval:
+    """Return the interval of so many ``years``, or up to the end of the history's file.
+
+    The variables that act on no torque are left out, unless it is ``with_passengers``.
+    """
+    model = followed(model, with_passengers)
     equation = equation_of(model, quietly=True)
     if model._history:
         ephemeris = Ephemeris(model, years)
@@ -137,7 +160,7 @@ def interval_of(model: Model, years: float | None) -> TimeInterval:
             return TimeInterval(model, flow, ephemeris, years, orbits)
         equation = equation_of(model_at(model, *ephemeris.last_place))
     limit = None if years is None else covering(years / equation.period)
-    return TimeInterval(model, flow_of(equation), None, years, limit)
+    return TimeInterval(model, fixed_flow(equation), None, years, limit)
 
 
 def covering(orbits: float) -> int:
@@ -156,7 +179,7 @@ def _power_of_two(value: float) -> float:
 
 @lru_cache(maxsize=4)
 def _flow_over(model: Model, ranges: tuple[Range, Range], pace: float, horizon: float) -> Flow:
-    return Flow(_family_over(model, ranges), pace, horizon)
+    return flow_over(_family_over(model, ranges), pace, horizon)
 
 
 _family_over = lru_cache(maxsize=4)(Family.over)

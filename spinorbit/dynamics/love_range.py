@@ -19,7 +19,7 @@ from ..model.constants import constants_of
 from ..model.model import Model
 from ..model.relaxations import FLUID_POWER
 from ..resonance import label
-from .lines import lines_of
+from .orbit.lines import lines_of
 from .tidal_law import TidalLaw, tidal_law
 
 _MATTERS = 1e-3  # Of the tide. A smaller doubt is below the digits that a table's rows can give.

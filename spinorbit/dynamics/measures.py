@@ -13,8 +13,8 @@ from ..model.model import Model, numeric_key
 from ..model.primary import NAMED_SPINS
 from ..reading import units
 from ..reading.units import Dimension, Exact
-from .ephemeris import Ephemeris
 from .love_range import check_frequencies
+from .orbit.ephemeris import Ephemeris
 from .spin_checks import check_frequency_of_q, check_rounding, check_unit
 
 # Dimensions, as powers of mass, length and time.

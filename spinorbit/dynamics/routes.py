@@ -1,7 +1,7 @@
 """The methods that a user can name, and what each lets the kernels use."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, cast, get_args
 
 from .. import kernels
@@ -32,6 +32,9 @@ class Route:
     singles: "Partition | None" = None
     arcs: "Partition | None" = None
     arcs_with_tangents: "Partition | None" = None
+    is_explicit: bool = field(
+        default=False, kw_only=True
+    )  # Whether a system may try its explicit method.
 
 
 @dataclass(frozen=True)

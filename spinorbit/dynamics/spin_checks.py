@@ -18,7 +18,7 @@ from ..model.constants import constants_of
 from ..model.model import Model
 from ..reading import quantities
 from ..resonance import label
-from .lines import lines_of
+from .orbit.lines import lines_of
 from .tidal_law import tidal_law
 
 _FASTEST_ROTATION = 1e-3  # In rad/s. It is a period of 1.7 h, at which a planet would break up.

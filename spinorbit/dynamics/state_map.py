@@ -1,6 +1,7 @@
 """The map of the whole state from one pericentre to the next, and its Jacobian."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,16 +10,17 @@ from ..arguments import ANGLE, PLAIN, broadcast, floats
 from ..arrays import Floats, Integers
 from ..caveats import records_warnings
 from ..errors import InputError
+from ..generator.catalogue import MEMORY
 from ..generator.parsing.typography import plain_name
 from ..model.keys import suggestion
 from ..model.model import Model
-from .equation import TWO_PI, has_variables, wrapped
+from .engines import dynamics_of, runs_of, system_of
 from .measures import many_spins
-from .period_map import advance_on_threads, check_jacobian_error, counts_of
+from .period_map import check_jacobian_error, counts_of
+from .planar.equation import TWO_PI, wrapped
+from .protocol import Dynamics
 from .routes import Method, method_of
-from .seeds import check_seeds
-from .system import Dynamics, System, dynamics_of
-from .system_runs import advance_system
+from .system.seeds import check_seeds
 
 
 @records_warnings
@@ -57,10 +59,7 @@ def state_map(
     """
     dynamics, method = dynamics_of(model), method_of(method)
     shape, states, counts = _states(model, dynamics, state, counts_of(orbits))
-    if isinstance(dynamics, System):
-        advance_system(dynamics, states, counts, method, threads)
-    else:
-        advance_on_threads(model, states[:, 0], states[:, 1], counts, method, threads)
+    runs_of(dynamics).advance(states, counts, method, threads)
     return {x: states[:, i].reshape(shape)[()] for i, x in enumerate(dynamics.names)}
 
 
@@ -89,23 +88,24 @@ def state_jacobian(model: Model, state: Mapping[str, ArrayLike]) -> Floats:
 
 def start_of(
     model: Model, theta: float, spin: float, variables: Mapping[str, float] | None
-) -> Floats | None:
-    """The whole state that a run begins with, as one row. None for a model without variables,
-    unless those of its tide's memory are given."""
-    if not has_variables(model):
-        if not variables:
-            return None
-        if not model._memory:
-            raise InputError("variables are given, but the model has no [variables]")
-        if model._orbit_varies:
-            raise InputError("the shapes of a tide's memory can be given only on a fixed orbit")
-    if not isinstance(variables or {}, Mapping) or {"theta", "spin"} & {*(variables or {})}:
+) -> dict[str, Any]:
+    """Return the ``variables`` that a run begins with, under their fields in the kernels' states."""
+    if not variables:
+        return {}
+    if not (model._variables or model._memory):
+        raise InputError("variables are given, but the model has no [variables]")
+    if not isinstance(variables, Mapping) or {"theta", "spin"} & {*variables}:
         raise InputError("variables must be a dict of those other than theta and the spin")
-    state = {"theta": theta, "spin": spin, **(variables or {})}
-    shape, states, _ = _states(model, dynamics_of(model), state, np.ones((), np.int64))
+    dynamics, state = dynamics_of(model, quietly=True), {"theta": theta, "spin": spin, **variables}
+    shape, states, _ = _states(model, dynamics, state, np.ones((), np.int64))
     if shape:
         raise InputError("each of the variables must be one number")
-    return states
+    named = dict(zip(dynamics.names, states[0].tolist(), strict=True))
+    given = {f"v_{each.name}": named[each.name] for each in model._variables}
+    given |= {"core": named["core_spin"]} if "core_spin" in named else {}
+    if any(name.startswith(f"{MEMORY}_") for name in variables) and dynamics.shapes:
+        given |= {"remembers": 1, "shapes": states[0, -dynamics.shapes :]}
+    return given
 
 
 def _states(
@@ -130,6 +130,6 @@ def _states(
     states = dynamics.starts(flat["theta"], flat["spin"])
     for name, values in flat.items():
         states[:, dynamics.names.index(name)] = values
-    if isinstance(dynamics, System) and len(given) > 2:  # the model's starts are checked already
-        check_seeds(dynamics, states)
+    if dynamics.has_variables and len(given) > 2:  # the model's starts are checked already
+        check_seeds(system_of(model), states)
     return shape, states, counts

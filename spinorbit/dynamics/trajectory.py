@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,14 +13,12 @@ from ..caveats import records_warnings
 from ..errors import InputError
 from ..model.model import Model
 from ..result import NO_VARIABLES, Result
-from .equation import equation_of, figure_and_tide, wrapped
 from .interval import MOST_ORBITS, TimeInterval, interval_of
 from .love_range import check_table_range
 from .measures import frequencies_of, many_spins, one_spin, times_of
+from .planar.equation import equation_of, figure_and_tide, wrapped
 from .routes import Method, method_of
 from .state_map import start_of
-from .system import system_of
-from .system_runs import sampled
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -95,30 +94,32 @@ def trajectory(
     if (time < 0).any():
         raise InputError("times must not be negative")
     ordered, index = np.unique(time.ravel(), return_inverse=True)
-    if (whole := start_of(model, *start, variables)) is not None:
-        system = system_of(model)
-        states = sampled(system, whole, ordered / system.period, method)[0, index]
-        named = {x: states[:, i].reshape(time.shape) for i, x in enumerate(system.names)}
-        own = {each.name: named.pop(each.name) for each in model._variables}
-        return Trajectory(model, time, named["theta"], named["spin"], named.get("core_spin"), own)
-    interval = interval_of(model, float(ordered.max(initial=0)))
+    interval = interval_of(model, float(ordered.max(initial=0)), True)
     interval.check_validity()
-    rows = _sampled(interval, start, ordered, method)[:, index]
-    angles, spins, cores = rows.reshape(3, *time.shape)
+    rows = _sampled(interval, start, start_of(model, *start, variables), ordered, method)[:, index]
+    angles, spins, cores, _, *others = rows.reshape(len(rows), *time.shape)
     interval.check_love_table([spins.min(initial=start[1]), spins.max(initial=start[1])])
-    return Trajectory(model, time, angles, spins, cores if interval.family.has_core else None)
+    own = {each.name: values for each, values in zip(model._variables, others, strict=True)}
+    cores = cores if interval.family.has_core else None
+    return Trajectory(model, time, angles, spins, cores, own or NO_VARIABLES)
 
 
 def _sampled(
-    interval: TimeInterval, start: tuple[float, float], times: Floats, method: Method
+    interval: TimeInterval,
+    start: tuple[float, float],
+    given: Mapping[str, Any],
+    times: Floats,
+    method: Method,
 ) -> Floats:
-    """Rows theta, spin and the core's spin, at times that are in order."""
-    rows, state, done = np.empty((3, len(times))), None, 0
+    """Return the rows of ``Flow.sample``, at times that are in order."""
+    rows, state, done = np.empty((4 + len(interval.model._variables), len(times))), None, 0
     route = interval.flow.route(method)
     for window in interval.windows():
         if state is None:
             mean_motion = window.pieces["powers"][0, 1, 0]
-            state = interval.flow.new_states(np.array(start[:1]), np.array(start[1:]), mean_motion)
+            state = interval.family.new_states(
+                np.array(start[:1]), np.array(start[1:]), mean_motion, given
+            )
         last_time = window.pieces["time"][-1]
         # Two windows may round a time to either side of the pericentre that they share.
         orbits = window.orbits_at(np.minimum(times[done:], last_time))
@@ -127,7 +128,7 @@ def _sampled(
             orbits = orbits[(orbits < window.end) & (times[done:] < last_time)]
             stops = np.append(orbits, window.end)
         found = interval.flow.sample(window.elements, state, stops, route)
-        rows[:, done : done + len(orbits)] = found[:3, : len(orbits)]
+        rows[:, done : done + len(orbits)] = found[:, : len(orbits)]
         done += len(orbits)
     return rows
 
@@ -148,7 +149,7 @@ def tidal_acceleration(model: Model, spin: ArrayLike) -> Floats:
         In rad/yr^2, in the shape of ``spin``.
     """
     spins = many_spins(model, spin)
-    equation = figure_and_tide(model) if model._variables else equation_of(model)
+    equation = equation_of(model)
     return equation.tide(spins)[0] * equation.mean_motion**2
 
 

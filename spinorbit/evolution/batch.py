@@ -1,14 +1,16 @@
 """Histories on their way: the kernels' state of each, and all that is known of its outcome."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Booleans, Floats, Integers
-from ..dynamics.memory import Memory
-from ..dynamics.states import new_states
+from ..dynamics.planar.family import Family
 from ..resonance import Harmonic, label, simplest, spin_of
 
 NON_RESONANT = "non-resonant"
@@ -45,6 +47,34 @@ class Event:
     time: float
     kind: str
     resonance: str
+
+
+class Sample(NamedTuple):
+    """One history at one pericentre, in the units of a ``History``.
+
+    ``variables`` are those of the user's that act on the spin. The fields between the core's spin
+    and the clock are those of an orbit that evolves.
+    """
+
+    time: float
+    eccentricity: float
+    mean_motion: float
+    theta: float
+    spin: float
+    core_spin: float
+    semi_major_axis: float = math.nan
+    primary_spin: float = math.nan
+    heating: float = math.nan
+    core_heating: float = math.nan
+    primary_heating: float = math.nan
+    clock: float = 0.0
+    is_averaged: bool = False
+    variables: tuple[float, ...] = ()
+
+    def of(self, state: np.void, is_averaged: bool) -> "Sample":
+        """Return this sample with the clock and the variables of one of the kernels' states."""
+        own = tuple(float(state[x]) for x in state.dtype.names or () if x.startswith("v_"))
+        return self._replace(clock=float(state["clock"]), is_averaged=is_averaged, variables=own)
 
 
 _RECORD = np.dtype(
@@ -91,7 +121,7 @@ _RECORD = np.dtype(
 
 @dataclass(frozen=True)
 class Batch:
-    """Indexing it gives a copy of some histories, which can be assigned back."""
+    """Indexing it gives a copy of some histories, which can be assigned back. A slice is a view."""
 
     states: np.ndarray
     records: np.ndarray
@@ -102,10 +132,11 @@ class Batch:
         samples: Integers,
         theta: Floats,
         spin: Floats,
+        family: Family,
         mean_motion: float,
-        memory: Memory | None = None,
+        given: Mapping[str, Any],
     ) -> "Batch":
-        states = new_states(theta, spin, mean_motion, memory)
+        states = family.new_states(theta, spin, mean_motion, given)
         records = np.zeros(len(samples), _RECORD)
         records["sample"], records["start"] = samples, np.column_stack([theta, spin])
         records["events"].fill(())
@@ -119,7 +150,7 @@ class Batch:
     def __len__(self) -> int:
         return len(self.states)
 
-    def __getitem__(self, rows: Booleans | Integers) -> "Batch":
+    def __getitem__(self, rows: Booleans | Integers | slice) -> "Batch":
         return Batch(self.states[rows], self.records[rows])
 
     def __setitem__(self, rows: Booleans | Integers, part: "Batch") -> None:

@@ -7,10 +7,9 @@ import numpy as np
 from ..averaging.drift import torque_zeros
 from ..averaging.tables import tables_of
 from ..averaging.zones import free_zones
-from ..dynamics.equation import TWO_PI
 from ..dynamics.interval import MOST_ORBITS, TimeInterval, interval_of
+from ..dynamics.planar.equation import TWO_PI
 from ..dynamics.routes import Method
-from ..dynamics.states import new_states
 from ..errors import InputError
 from ..model.model import Model
 from .batch import NO_DISSIPATION
@@ -19,6 +18,9 @@ from .criteria.equilibrium import ARRIVED
 _DRIFT_TIMES = 10  # across the starting spins, at their median drift
 _FEWEST_ORBITS = 1e4  # that a default run has: enough for several examinations
 _MOST_COMPUTED = 1e10  # orbits that it has besides the averaged ones: minutes on the table
+_WITH_VARIABLES = (
+    100_000  # the same with the user's variables: a second or so, unless they are stiff
+)
 _COUPLING_TIMES = 3  # for each e-fold by which a core must catch up, since the tide may slow that
 
 
@@ -33,10 +35,13 @@ def run_of(
     family, equation = interval.family, interval.family.nodes[0]
     if not family.dissipates:
         raise InputError(f"{NO_DISSIPATION}: give years")
+    if not family.is_averaged:
+        return interval.ending_at(_WITH_VARIABLES)
     span = min(low, 0.0), max(high, 2.0)
     rate = TWO_PI * np.median(np.abs(equation.secular(np.linspace(*span, 1000))[0]))
     drifting = _DRIFT_TIMES * (span[1] - span[0]) / max(rate, 1e-30)
     orbits = int(np.clip(drifting, _FEWEST_ORBITS, _MOST_COMPUTED)) / family.mantle_share
+    orbits = _WITH_VARIABLES if family.variables and family.has_phases else orbits
     averaged = orbits_on_the_averaged_equation(interval, low, high) if method == "auto" else 0
     orbits += 2 * averaged if 2 * averaged >= orbits else 0  # a core arrives later
     if (lag := (1 - family.mantle_share) * (span[1] - span[0])) > ARRIVED:
@@ -50,7 +55,8 @@ def orbits_on_the_averaged_equation(interval: TimeInterval, low: float, high: fl
     """On a fixed orbit: the most that a start between these spins has before it leaves its zone,
     or arrives at a zero of the drift."""
     tables, equation, longest = tables_of(interval), interval.family.nodes[0], 0.0
-    for zone in (zone for zone in free_zones(tables) if zone[0] < high and low < zone[1]):
+    zones = free_zones(tables) if interval.family.has_a_steady_drift else []
+    for zone in (zone for zone in zones if zone[0] < high and low < zone[1]):
         found = torque_zeros(equation, quietly=True)
         zeros = np.array([-np.inf, *(zero.spin for zero in found), np.inf])
         lows, highs = (
@@ -61,7 +67,7 @@ def orbits_on_the_averaged_equation(interval: TimeInterval, low: float, high: fl
         lows, highs = np.tile(lows[met], 2), np.tile(highs[met], 2)
         inside = 1e-9 * (highs - lows)
         starts = np.clip(np.repeat([low, high], met.sum()), lows + inside, highs - inside)
-        states = new_states(0 * starts, starts, equation.mean_motion)
+        states = interval.family.new_states(0 * starts, starts)
         states["low"], states["high"] = lows, highs
         tables.follow(next(interval.windows()), states, MOST_ORBITS, zone, is_a_history=True)
         longest = max(longest, states["clock"].max(initial=0))

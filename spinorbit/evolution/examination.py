@@ -13,11 +13,13 @@ from threading import Event
 import numpy as np
 
 from ..averaging.pendulum import is_overlapping
-from ..dynamics.ephemeris import fixed_pieces
-from ..dynamics.equation import TWO_PI, Equation, kept_with_equation
-from ..dynamics.flow import Flow
+from ..averaging.slow_flow import SlowFlow
+from ..dynamics.engines import whole
+from ..dynamics.interval import Window
+from ..dynamics.orbit.ephemeris import fixed_pieces
+from ..dynamics.planar.equation import TWO_PI, Equation, kept_with_equation
+from ..dynamics.planar.flow import Flow
 from ..dynamics.routes import Route
-from ..dynamics.system import with_memory
 from ..orbits.fixed_points import states_of
 from ..orbits.newton import FixedPoint, refine
 from ..orbits.periodic import orbits_at
@@ -42,7 +44,7 @@ def attracts(point: FixedPoint, friction: float, pull: float) -> bool:
     exponents x obey x^3 + (f + p - s) x^2 + (w^2 - s p) x + w^2 p = 0. This is Routh and Hurwitz's
     condition on that. A core that follows the libration hardly damps it, however large f is.
     """
-    if point.shapes:  # of a tide's memory, with which a core's friction only adds to the damping
+    if len(point.state) > 2:  # a core's friction then only adds to the damping
         return point.stiffness > 0 and point.flip > 0 and point.growth <= 0
     slope, stiffness = point.log_det / point.span, point.stiffness / point.span**2
     damping = friction + pull - slope
@@ -54,7 +56,7 @@ def attracts(point: FixedPoint, friction: float, pull: float) -> bool:
 def _from_about(equation: Equation, k: Harmonic, steps: int) -> FixedPoint | None:
     """With memory an orbit costs more to find, so histories share those of nearly equal guesses."""
     plain = refine(equation.without_memory(k), k, (steps * _COARSE, spin_of(k)))
-    return plain and _with_its_shapes(equation, k, *(round(x, 6) for x in plain.state.tolist()))
+    return plain and _with_its_shapes(equation, k, *(round(x, 6) for x in plain.state[:2].tolist()))
 
 
 @kept_with_equation
@@ -71,16 +73,16 @@ def force_of(stiffness: float, period: int, symmetry: int) -> float:
 
 @dataclass
 class Examination:
-    """Of the history in ``row``, whose ``state`` is on an orbit of this ``eccentricity`` and
-    ``stretch``. The trial run has up to ``most`` orbits, and with ``until_it_slips`` no more
+    """Of the history in ``row``, whose ``state`` is in this ``window`` and follows the
+    ``slow`` system. The trial run has up to ``most`` orbits, and with ``until_it_slips`` no more
     than it needs to show that."""
 
     flow: Flow
     route: Route
     row: int
     state: np.ndarray
-    eccentricity: float
-    stretch: float
+    window: Window
+    slow: SlowFlow
     most: int
     until_it_slips: bool
     stop: Event | None
@@ -107,8 +109,14 @@ class Examination:
     @cached_property
     def _runs(self) -> Iterator[Rotation]:
         pieces = fixed_pieces(self.eccentricity, self._value("motion"))
-        elements = self.flow.elements(pieces, stretch=self.stretch)
+        elements = self.flow.elements(
+            pieces, stretch=self.window.stretch_at(self.state["clock"])[0]
+        )
         return rotations(self.flow, elements, self.state, self.route, self.most, self.stop)
+
+    @property
+    def eccentricity(self) -> float:
+        return max(float(self.window.at(self.state)[1, 0]), 0.0)
 
     @cached_property
     def equation(self) -> Equation:
@@ -126,9 +134,13 @@ class Examination:
         return self._value("core") - spin if self.flow.family.has_core else 0.0
 
     def in_lock(self, k: Harmonic) -> Equation:
-        """With the steady acceleration that the core and the changing orbit add there."""
-        push = self.couplings[0] * self.core_lag(spin_of(k)) - self.stretch * spin_of(k)
-        return self.equation.with_push(push)
+        """With the steady acceleration that the slow variables and the changing orbit add there."""
+        return self.equation.with_push(self._push(spin_of(k)))
+
+    def _push(self, spin: float) -> float:
+        variables = self.slow.variables_of(self.state)
+        variables[0, 0], places = spin, (self.state["clock"], 0, 1)
+        return self.slow.values(self.window.elements, variables, places)["push"].item()
 
     @property
     def is_irregular(self) -> bool:
@@ -138,11 +150,25 @@ class Examination:
         if found.is_regular or not is_overlapping(self.equation, found.mean):
             return False
         drift = float(self.equation.secular(found.typical_spins)[0].mean())
-        drift += self.couplings[0] * self.core_lag(found.mean) - self.stretch * found.mean
+        drift += self._push(found.mean)
         return found.error > _DRIFTS * math.pi * len(found.turns) * abs(drift)
 
+    @property
+    def _has_a_mean(self) -> bool:
+        """Whether the periodic orbits of ``equation`` are those of the model at this moment."""
+        return not self.flow.family.variables or self.flow.family.variables.has_a_mean
+
+    @property
+    def rests(self) -> bool:
+        """Whether the trial run rests in a resonance, where no periodic orbit could be sought."""
+        return (
+            not self._has_a_mean
+            and self.rotation.lock is not None
+            and self.rotation.libration[0] < LINEAR
+        )
+
     def _by_newton(self, k: Harmonic) -> FixedPoint | None:
-        if k not in self._points:
+        if k not in self._points and self._has_a_mean:
             equation, theta = self.in_lock(k), self._value("theta")
             if equation.terms.memory and equation.period_of(k) == 1:
                 self._points[k] = _from_about(
@@ -150,7 +176,7 @@ class Examination:
                 )
             else:
                 self._points[k] = refine(equation, k, (theta, self._value("spin")))
-        return self._points[k]
+        return self._points.get(k)
 
     def attractor(self, k: Harmonic) -> tuple[FixedPoint, float] | None:
         """A stable periodic orbit so near that the linear equations hold all the way, and the
@@ -164,12 +190,16 @@ class Examination:
         """
         equation, period = self.in_lock(k), self.equation.period_of(k)
         strongest = max(equation.resonances.values(), default=0)
-        if period > 1 or (2 * strongest < _CAN_DOUBLE**2 and not equation.terms.memory):
+        if (
+            period > 1
+            or not self._has_a_mean
+            or (2 * strongest < _CAN_DOUBLE**2 and not equation.terms.memory)
+        ):
             return None
         near = self._beside(refine(equation, k, (self._value("theta"), self._value("spin")), 2))
         if near is None:
             return None
-        first, second = states_of(with_memory(equation), near[0])[:2, :2].T
+        first, second = states_of(whole(equation), near[0])[:2, :2].T
         apart = math.hypot(
             math.remainder(first[0] - second[0], math.pi), 2 * (first[1] - second[1])
         )
@@ -196,7 +226,7 @@ class Examination:
     def creeping_toward(self, k: Harmonic) -> tuple[FixedPoint, float] | None:
         """The same for an overdamped resonance in which the trial run is held, with the signed
         distance that its phase has to go. Such a pendulum cannot circulate."""
-        if (point := self._by_newton(k)) and point.pair[0].imag:
+        if not self._has_a_mean or ((point := self._by_newton(k)) and point.pair[0].imag):
             return None
         equation, found = self.in_lock(k), self.rotation
         if found.lock != k or found.librates or equation.period_of(k) > _LONGEST_CREEP:

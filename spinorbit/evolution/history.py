@@ -1,9 +1,7 @@
 """One spin history, followed until it is captured or its orbit's history ends."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import chain
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,30 +9,27 @@ from numpy.typing import ArrayLike
 from ..arguments import ANGLE, MAX_MEAN_SPIN, number
 from ..arrays import Floats
 from ..caveats import records_warnings, warn
-from ..dynamics.equation import TWO_PI, wrapped
-from ..dynamics.interval import Window
 from ..dynamics.love_range import Place, check_run
 from ..dynamics.measures import duration, one_spin
+from ..dynamics.planar.equation import wrapped
 from ..dynamics.routes import Method, method_of
 from ..dynamics.state_map import start_of
-from ..dynamics.system import system_of
+from ..dynamics.variables.roles import followed
 from ..model import keys
 from ..model.constants import constants_of
 from ..model.model import Model
 from ..orbits.falling import at_the_end, falling, warn_of_each
 from ..resonance import harmonic_of, spin_of
 from ..result import BULK, NO_VARIABLES, Progress, Result
-from .batch import NON_RESONANT, UNDECIDED, Batch, Event
-from .convergence import endings, limit_of
+from .batch import NON_RESONANT, UNDECIDED, Event, Sample
+from .carried import outputs_along, variables_along
 from .duration import run_of
-from .final_heat import final_heat, final_heat_of_a_system
-from .loop import Evolution, Starts
+from .given_orbit import GivenOrbit
+from .loop import Orbit, Watcher, follow
 from .responding.course import course_of
 from .responding.histories import Responding
-from .responding.samples import Sample
 
 _SAMPLES = 4096  # that a history keeps at most
-_SAMPLES_BETWEEN_CHECKPOINTS = 32  # of a larger system, which has some forty of those
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,8 +47,8 @@ class History(Result):
     resonance : str or None
         The outcome, if it is a resonance.
     capture_time : float or None
-        When it was last captured in that, in years. With ``[variables]``, when it was shown to have
-        converged on that resonance's orbit.
+        When it was last captured in that, in years. Where only convergence on the resonance's orbit
+        can show a capture, as with a second layer, when it was shown.
     years : float
         How long it ran. That is a whole number of orbits.
     final_theta, final_spin : float
@@ -87,6 +82,8 @@ class History(Result):
     final_heating : float or None
         The mean heat of the body's tide at the end, in W, with the libration that it has then. It
         is None if the model lacks the masses, the radius or the inertia factor.
+    final_outputs, outputs : dict
+        Each of the model's ``[outputs]`` by name, at the end and at each sample, in kg, m and years.
     """
 
     model: Model
@@ -118,6 +115,8 @@ class History(Result):
     primary_heating: Floats | None = field(default=None, metadata=BULK)
     primary_spin: Floats | None = field(default=None, metadata=BULK)
     final_heating: float | None = None
+    final_outputs: Mapping[str, float] = NO_VARIABLES
+    outputs: Mapping[str, Floats] = field(default=NO_VARIABLES, metadata=BULK)
 
     def _columns(self) -> list[ArrayLike]:
         return [self.time, self.theta, self.spin]
@@ -150,7 +149,8 @@ def evolve(
     years : float or str, optional
         The longest that it may run, rounded up to a whole orbit. The default is the whole of a
         history's file, or on a fixed orbit about ten times as long as the tide needs. With
-        ``[variables]`` it is 100,000 orbits. An orbit that evolves has no default.
+        ``[variables]`` that act on the spin, it has 100,000 orbits besides those that are averaged.
+        An orbit that evolves has no default.
     progress : callable, optional
         Called with the years done and the years expected.
     method : {"auto", "adaptive", "tabulated", "lanes"}
@@ -167,14 +167,18 @@ def evolve(
     theta = float(wrapped(number("theta", theta, measure=ANGLE)))
     spin, years = one_spin(model, spin, at_start=True, limit=MAX_MEAN_SPIN), duration(model, years)
     method = method_of(method)
-    if (start := start_of(model, theta, spin, variables)) is not None:
-        return _checked(_of_a_system(model, start, years, progress, method))
+    given, recorder = start_of(model, theta, spin, variables), _Recorder()
+    if model._evolves:
+        orbit: Orbit = Responding(course_of(model, years), method)
+    else:
+        orbit = GivenOrbit(run_of(model, years, spin, spin, method), method)
+    orbit.check_validity(spin, spin)
     starts = iter([(np.zeros(1, np.int64), np.array([theta]), np.array([spin]))])
     nothing = np.zeros(0, np.int64), np.zeros(0), np.zeros(0)
-    follow = _on_a_responding_orbit if model._evolves else _on_a_given_orbit
-    batch, samples, heat = follow(
-        model, lambda _: next(starts, nothing), spin, years, progress, method
-    )
+    watcher = Watcher(recorder.add, progress or (lambda *_: None))
+    (batch,) = follow(orbit, lambda _: next(starts, nothing), 1, None, watcher, given)
+    samples, own = recorder.columns(model), variables_along(model, recorder.samples, given, years)
+    outputs = outputs_along(model, recorder.samples, own)
     record, last = batch.records[0], {name: float(x[-1]) for name, x in samples.items()}
     captured = record["outcome"] not in (NON_RESONANT, UNDECIDED)
     if record["stopped"]:
@@ -200,7 +204,11 @@ def evolve(
         final_semi_major_axis=last.get("semi_major_axis"),
         final_primary_spin=last.get("primary_spin"),
         stopped=record["stopped"],
-        final_heating=heat,
+        final_heating=watcher.final_heat,
+        final_variables={name: float(x[-1]) for name, x in own.items()} or NO_VARIABLES,
+        variables=own or NO_VARIABLES,
+        final_outputs={name: float(x[-1]) for name, x in outputs.items()} or NO_VARIABLES,
+        outputs=outputs or NO_VARIABLES,
         **samples,
     )
     return _checked(history)
@@ -211,12 +219,17 @@ def _checked(history: History) -> History:
     e, n = history.eccentricity, history.mean_motion
     if history.model._love and not history.model._evolves:  # An orbit that evolves checks its legs.
         check_run(history.model, _places(history))
-    model = at_the_end(history.model, None if e is None or n is None else (e[-1], n[-1]))
+    model = at_the_end(followed(history.model), None if e is None or n is None else (e[-1], n[-1]))
     if history.resonance:
         warn_of_each(falling(model, [history.resonance]))
     else:
         core = [] if history.final_core_spin is None else [history.final_core_spin]
-        state = history.final_theta, history.final_spin, *history.final_variables.values(), *core
+        state = (
+            history.final_theta,
+            history.final_spin,
+            *(history.final_variables[x.name] for x in model._variables),
+            *core,
+        )
         warn_of_each(falling(model, [], [("last", state)]))
     return history
 
@@ -232,116 +245,14 @@ def _places(history: History) -> list[Place]:
     return [*zip(spins, history.eccentricity.tolist(), history.mean_motion.tolist(), strict=True)]
 
 
-def _on_a_given_orbit(
-    model: Model,
-    take: Callable[[int], Starts],
-    spin: float,
-    years: float | None,
-    progress: Progress | None,
-    method: Method,
-) -> tuple[Batch, dict[str, Any], float | None]:
-    """Return the history at its end, the columns of its samples, and its final heat in W."""
-    evolution, recorder = Evolution(run_of(model, years, spin, spin, method), method), _Recorder()
-    evolution.check_validity(spin, spin)
-
-    windows: list[Window] = []  # The latest one.
-
-    def observe(batch: Batch, window: Window) -> None:
-        windows[:] = [window]
-        time, e, n = window.elements.at(batch.states["clock"])[:, 0].tolist()
-        theta, spin, core = batch.states[["theta", "spin", "core"]][0].item()
-        recorder.add((time, max(e, 0.0), n, theta, spin, core))
-        if progress:
-            progress(time, max(time, _expected_end(evolution, time, spin)))
-
-    (batch,) = evolution.follow(take, 1, observe=observe)
-    has_core, has_history = evolution.interval.family.has_core, bool(model._history)
-    columns = recorder.columns(
-        core_spin=has_core, eccentricity=has_history, mean_motion=has_history
-    )
-    return batch, columns, final_heat(model, evolution, batch, windows[0])
-
-
-def _on_a_responding_orbit(
-    model: Model,
-    take: Callable[[int], Starts],
-    spin: float,
-    years: float | None,
-    progress: Progress | None,
-    method: Method,
-) -> tuple[Batch, dict[str, Any], float | None]:
-    course, recorder = course_of(model, years), _Recorder()
-    responding = Responding(course, method)
-    responding.check_validity(spin, spin)
-
-    def report(time: float) -> None:
-        if progress:
-            progress(time, max(time, course.years))
-
-    (batch,) = responding.follow(take, 1, observe=recorder.add, progress=report)
-    has_core = course.response.couplings[1] > 0
-    has_primary = model._primary is not None and keys.PRIMARY_SPIN in dict(model._primary._values)
-    columns = recorder.columns(
-        core_spin=has_core,
-        core_heating=has_core,
-        primary_spin=has_primary,
-        primary_heating=has_primary,
-    )
-    return batch, columns, float(columns["heating"][-1])
-
-
-def _of_a_system(
-    model: Model,
-    start: Floats,
-    years: float | None,
-    progress: Progress | None,
-    method: Method,
-) -> History:
-    system = system_of(model)
-    limit = limit_of(system, years)
-    samples = [(0.0, *start[0])]
-
-    def observe(orbits: int, states: Floats) -> None:
-        samples.append((orbits * system.period, *states[0]))
-        if progress:
-            progress(samples[-1][0], limit * system.period)
-
-    runs = endings(system, start, limit, method, None, observe, _SAMPLES_BETWEEN_CHECKPOINTS)
-    (ending,) = chain.from_iterable(runs)
-    times, *columns = np.transpose(samples)
-    named, end = dict(zip(system.names, columns, strict=True)), float(times[-1])
-    own, core = {x.name: named.pop(x.name) for x in model._variables}, named.get("core_spin")
-    resonance = None if ending.outcome == UNDECIDED else ending.outcome
-    return History(
-        model,
-        ending.outcome,
-        resonance,
-        capture_time=end if resonance else None,
-        years=end,
-        final_theta=float(ending.state[0]),
-        final_spin=float(ending.state[1]),
-        time=times,
-        theta=named["theta"],
-        spin=named["spin"],
-        events=(Event(end, "capture", resonance),) if resonance else (),
-        final_core_spin=None if core is None else float(core[-1]),
-        core_spin=core,
-        reason=ending.reason,
-        final_variables={name: float(values[-1]) for name, values in own.items()},
-        variables=own,
-        final_heating=final_heat_of_a_system(model, system, ending.state),
-    )
-
-
 class _Recorder:
     """Keeps the first and the latest sample of one history, and a bounded number between."""
 
     def __init__(self) -> None:
-        self._samples, self._spacing = list[tuple[float, ...]](), 0.0
+        self.samples, self._spacing = list[Sample](), 0.0
 
-    def add(self, sample: tuple[float, ...]) -> None:
-        """The first fields of a ``Sample``, or all of them."""
-        samples, time = self._samples, sample[0]
+    def add(self, sample: Sample) -> None:
+        samples, time = self.samples, sample.time
         if samples and (
             samples[-1][0] == time
             or (samples[1:] and samples[-1][0] - samples[-2][0] < self._spacing)
@@ -349,19 +260,15 @@ class _Recorder:
             samples.pop()
         samples.append(sample)
         if len(samples) > _SAMPLES:
-            self._samples, self._spacing = [*samples[:-1:2], samples[-1]], 4 * time / _SAMPLES
+            self.samples, self._spacing = [*samples[:-1:2], samples[-1]], 4 * time / _SAMPLES
 
-    def columns(self, **has: bool) -> dict[str, Floats]:
+    def columns(self, model: Model) -> dict[str, Floats]:
         """Return the samples' columns by name, less those that the model does not have."""
-        named = zip(Sample._fields, np.array(self._samples).T, strict=False)
-        return {name: column for name, column in named if has.get(name, True)}
-
-
-def _expected_end(evolution: Evolution, time: float, spin: float) -> float:
-    """On a fixed orbit, a rough guess from the drift toward the next well."""
-    interval, equation = evolution.interval, evolution.interval.family.nodes[0]
-    if interval.family.orbit_changes:
-        return interval.years or time
-    rate = TWO_PI * float(equation.secular(spin)[0]) / equation.period
-    ahead = (evolution.tables.spins - spin) / (rate or 1e-30)
-    return min(time + float(ahead[ahead >= 0].min(initial=np.inf)), interval.years or time)
+        has_core = bool(constants_of(model).couplings)
+        has_primary = bool(model._primary and keys.PRIMARY_SPIN in dict(model._primary._values))
+        names = ["time", "theta", "spin", *["core_spin"] * has_core]
+        names += ["eccentricity", "mean_motion"] * model._orbit_varies
+        if model._evolves:
+            names += ["semi_major_axis", "heating", *["core_heating"] * has_core]
+            names += ["primary_spin", "primary_heating"] * has_primary
+        return {name: np.array([getattr(x, name) for x in self.samples]) for name in names}

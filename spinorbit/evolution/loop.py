@@ -1,14 +1,17 @@
-"""The one loop that follows spin histories, on any orbit and with or without a core.
+"""The one loop that follows spin histories, of any model and on any orbit.
 
     until each has an outcome:
+        ask the orbit for the window that each history is in
         advance it to its next checkpoint, by secular evolution if one applies, else by the map
         ask each criterion that applies what it can show there
 
 A history that comes to the end of its run with no outcome is undecided.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from threading import Event
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -20,7 +23,7 @@ from ..averaging.tables import Tables, tables_of
 from ..dynamics.interval import TimeInterval, Window
 from ..dynamics.routes import Method, Tally
 from ..errors import InputError
-from .batch import UNDECIDED, Batch, Regime
+from .batch import UNDECIDED, Batch, Regime, Sample
 from .criteria import CRITERIA, Checkpoint
 from .examination import Examination
 from .overlap import check_overlap
@@ -29,7 +32,7 @@ from .schedule import SOONEST, schedule_of
 from .secular import STRETCHES, Circulation, Stretch
 
 Starts = tuple[Integers, Floats, Floats]  # the samples' numbers, theta and the spin
-Observer = Callable[[Batch, Window], None]
+Round = tuple["Evolution", Window, Integers]  # and the rows of a batch that are to take it
 
 _TRIAL_SHARE = 1 / 16  # of the time that a history has lingered, which a trial run may take
 _LONGEST_TRIAL = 2**20  # orbits, to bound the memory
@@ -38,8 +41,80 @@ _LAST_TRIAL = 2**16  # and at most: a dozen librations in Mercury's 5:4
 _LAST_TRIAL_IF_OVERLAPPING = 2**14  # librations are fast there, and chaos would take it all
 
 
+@dataclass
+class Watcher:
+    """What is told of a single history: each sample, and the years done and expected.
+
+    At the end it has the history's ``final_heat`` in W, if the model can give that.
+    """
+
+    observe: Callable[[Sample], None]
+    progress: Callable[[float, float], None]
+    final_heat: float | None = None
+
+
+class Run(Protocol):
+    """Some histories on their way along an orbit."""
+
+    batch: Batch
+
+    def rounds(self) -> Iterator[Round]:
+        """Yield the histories that are to go to their next checkpoint, by their windows."""
+
+    def after_round(self, rows: Integers, /) -> None: ...
+
+    def remove_ended(self) -> Batch: ...
+
+    def add(self, starts: Starts) -> None:
+        """Begin more histories, if the orbit ``takes_more``."""
+
+
+class Orbit(Protocol):
+    """An orbit that is given, or one that responds. It never changes, so threads may share it."""
+
+    method: Method
+    takes_more: bool
+
+    def check_validity(self, low: float, high: float) -> None:
+        """Warn if the methods may not hold for starts between these spins."""
+
+    def begin(
+        self, starts: Starts, given: Mapping[str, Any], stop: Event | None, watcher: Watcher | None
+    ) -> Run:
+        """Begin histories from these starts. ``given`` is as for ``Family.new_states``."""
+
+
+def follow(
+    orbit: Orbit,
+    take: Callable[[int], Starts],
+    size: int,
+    stop: Event | None = None,
+    watcher: Watcher | None = None,
+    given: Mapping[str, Any] | None = None,
+) -> Iterator[Batch]:
+    """Yield histories as they end. ``take(count)`` gives up to so many more starts.
+
+    ``size`` of them run together, to fill the vector lanes.
+    """
+    tally = Tally()
+    while len((starts := take(size))[0]):
+        run = orbit.begin(starts, given or {}, stop, watcher)
+        while len(run.batch):
+            if stop and stop.is_set():
+                raise KeyboardInterrupt
+            if not run.batch.open.all():
+                yield run.remove_ended()
+                if orbit.takes_more and len((starts := take(size - len(run.batch)))[0]):
+                    run.add(starts)
+                continue
+            for evolution, window, rows in run.rounds():
+                tally += evolution.round(run.batch, rows, window, stop)
+                run.after_round(rows)
+    tally.check(orbit.method)
+
+
 class Evolution:
-    """The histories of one model over one interval. It never changes, so threads may share it.
+    """The rounds of one model's histories over one interval. It never changes, so threads may share it.
 
     Any ``method`` but ``"auto"`` computes every orbit.
     """
@@ -49,10 +124,10 @@ class Evolution:
     ) -> None:
         self.interval, self.method, self.tables = interval, method, tables or tables_of(interval)
         self._route = interval.flow.route(method, history=True)
-        self._schedule = schedule_of(interval, self.tables)
+        self.schedule = schedule_of(interval, self.tables)
         self._criteria = [each for kind in CRITERIA if (each := kind(self.tables)).applies()]
         self._stretches = [kind(self.tables) for kind in STRETCHES if method == "auto"]
-        self.waits = self._schedule.waits
+        self.waits = self.schedule.waits
 
     def check_validity(self, low: float, high: float) -> None:
         """For starts between these spins."""
@@ -70,77 +145,24 @@ class Evolution:
                     f"orbit, and the {cause}"
                 )
 
-    def follow(
-        self,
-        take: Callable[[int], Starts],
-        size: int,
-        stop: Event | None = None,
-        observe: Observer | None = None,
-    ) -> Iterator[Batch]:
-        """Yields histories as they end. ``take(count)`` gives up to so many more starts.
-
-        ``size`` of them run together, to fill the vector lanes. On a fixed orbit a new one takes
-        the place of each that ends; on a changing one they go through its windows together.
-        ``observe`` sees them at every checkpoint.
-        """
-        tally, refills = Tally(), not self.interval.family.orbit_changes
-        while len((starts := take(size))[0]):
-            batch = None
-            for window in self.interval.windows(self.waits):
-                batch = batch or self._started(starts, window, stop, observe)
-                while len(batch):
-                    if stop and stop.is_set():
-                        raise KeyboardInterrupt
-                    if (ended := ~batch.open).any():
-                        yield batch[ended]
-                        batch = batch[~ended]
-                        if refills and len((starts := take(size - len(batch)))[0]):
-                            batch += self._started(starts, window, stop, observe)
-                    elif (batch.states["clock"] < window.end).any():
-                        tally += self.round(batch, window, stop, observe)
-                    else:
-                        break
-                if not len(batch):
-                    break
-        tally.check(self.method)
-
-    def _started(
-        self, starts: Starts, window: Window, stop: Event | None, observe: Observer | None
-    ) -> Batch:
-        batch = Batch.start(
-            *starts, window.elements.at(np.zeros(1))[2, 0], self.tables.family.memory
-        )
-        self.judge(batch, window, stop)
-        if observe:
-            observe(batch, window)
-        return batch
-
-    def round(
-        self, batch: Batch, window: Window, stop: Event | None, observe: Observer | None = None
-    ) -> Tally:
-        """From one checkpoint to the next. Under a changing orbit, of those that are behind."""
-        rows = np.flatnonzero(batch.states["clock"] < window.end)
-        if self.interval.family.orbit_changes:
-            checkpoints = self._schedule.next_checkpoints(batch)[rows]
-            rows = rows[checkpoints == checkpoints.min()]
+    def round(self, batch: Batch, rows: Integers, window: Window, stop: Event | None) -> Tally:
+        """Take these histories from one checkpoint to the next, and judge them there."""
         part, before = batch[rows], batch[rows]
         self._begin_stretches(part, window)
-        until = np.minimum(self._schedule.next_checkpoints(part), window.end)
+        until = np.minimum(self.schedule.next_checkpoints(part), window.ends(part.states)[0])
         averaged = self._by_secular_evolution(part, before, window, until, stop)
         tally = self._by_the_map(part, ~averaged, window, until, stop)
         part.records["turned"] += part.states["turns"] - before.states["turns"]
-        part.records["ended"] = window.times_at(part.states["clock"])
+        part.records["ended"] = window.at(part.states)[0]
         part.records["averaged"] += averaged * (part.records["ended"] - before.records["ended"])
         self.judge(part, window, stop)
         batch[rows] = part
-        if observe:
-            observe(part, window)
         return tally
 
     # Advancing
 
     def _begin_stretches(self, batch: Batch, window: Window) -> None:
-        left = window.limit - batch.states["clock"]
+        left = window.ends(batch.states)[1] - batch.states["clock"]
         for stretch in self._stretches:
             on_the_map = batch.in_regime(Regime.MAP)
             if on_the_map.any() and (rows := on_the_map & stretch.can_begin(batch, left)).any():
@@ -179,14 +201,15 @@ class Evolution:
         part.records["regime"], part.records["examined"] = Regime.MAP, -1
         if self.tables.family.memory:
             part.states["remembers"] = 0
+        if variables := self.tables.family.variables:
+            for state, e in zip(part.states, window.at(part.states)[1].tolist(), strict=True):
+                variables.settle(state, max(e, 0.0))
         nearest = np.rint(2 * part.states["spin"]) / 2
         part.watch_phase(
             np.arange(len(part)), np.where(part.locked, part.states["target"], nearest)
         )
         if stretch.regime == Regime.PERIODIC_ORBIT:  # only an examination lets that begin again
-            part.states["due"] = (
-                part.states["clock"] if self.tables.family.orbit_changes else np.inf
-            )
+            part.states["due"] = part.states["clock"] if self.tables.family.changes else np.inf
         batch[rows] = part
 
     def _by_the_map(
@@ -202,23 +225,23 @@ class Evolution:
         states["stopped"] = kernels.core.GOING
         batch.states[rows] = states
         for i in slipped.tolist():
-            batch.release(i, window.times_at(batch.states["clock"][[i]])[0])
+            batch.release(i, window.at(batch.states[[i]])[0, 0])
         return tally
 
     # Judging
 
     def judge(self, batch: Batch, window: Window, stop: Event | None) -> None:
         """Asks each criterion what it can show at this checkpoint."""
-        records, last = batch.records, batch.states["clock"] >= window.limit
+        records, last = batch.records, batch.states["clock"] >= window.ends(batch.states)[1]
         records["distance"], records["well"], records["attractor"] = np.inf, -1, np.nan
-        on_the_map, due = batch.in_regime(Regime.MAP), self._schedule.due(batch)
+        on_the_map, due = batch.in_regime(Regime.MAP), self.schedule.due(batch)
         # A spin that has run away from all averaging cannot be followed.
         lost = on_the_map & (np.abs(batch.states["spin"]) > MAX_SPIN) & (records["averaged"] > 0)
         lost &= lost.any() and ~Circulation(self.tables).takes(batch.states["spin"])
         records["outcome"][lost], last, on_the_map = UNDECIDED, last & ~lost, on_the_map & ~lost
-        examined = due | (last & self._schedule.due_at_the_end(batch))
+        examined = due | (last & self.schedule.due_at_the_end(batch))
         examined &= on_the_map & self.interval.family.has_phases
-        if self.interval.family.orbit_changes and not self._stretches:
+        if self.interval.family.changes and not self._stretches:
             examined &= last | ~batch.locked  # only secular evolution needs to know of a lock's end
         rows = np.flatnonzero(examined).tolist()
         examinations = [self._examination(batch, i, window, last[i], stop) for i in rows]
@@ -228,7 +251,7 @@ class Evolution:
         for examination in examinations:
             examination.file(batch)
         if due.any():
-            self._schedule.postpone(batch, due)
+            self.schedule.postpone(batch, due)
         for i in np.flatnonzero(lost | (last & batch.open)).tolist():
             records["outcome"][i] = UNDECIDED
             records["reason"][i] = why_undecided(self.interval, checkpoint, i)
@@ -246,7 +269,7 @@ class Evolution:
     def _examination(
         self, batch: Batch, i: int, window: Window, last: bool, stop: Event | None
     ) -> Examination:
-        state, changes = batch.states[[i]], self.interval.family.orbit_changes
+        state, changes = batch.states[[i]], self.interval.family.changes
         lingered = state["clock"][0] - (
             state["since"][0] if changes else batch.records["entered"][i]
         )
@@ -259,8 +282,8 @@ class Evolution:
             self._route,
             i,
             state,
-            eccentricity=max(float(window.elements.at(state["clock"])[1, 0]), 0.0),
-            stretch=float(window.stretch_at(state["clock"])[0]),
+            window.of(state[0]),
+            self.tables.slow,
             most=int(most),
             until_it_slips=last,
             stop=stop,

@@ -10,7 +10,7 @@ from ..arrays import Floats
 from ..averaging.pendulum import is_overlapping
 from ..averaging.tables import Tables
 from ..caveats import warn
-from ..dynamics.equation import Equation
+from ..dynamics.planar.equation import Equation
 from .batch import UNDECIDED
 from .criteria import Checkpoint
 
@@ -23,7 +23,7 @@ def check_overlap(tables: Tables, checkpoint: Checkpoint) -> None:
 
     Call it after the criteria have judged. It reads the trial runs that they made, and makes none.
     """
-    if not (tables.overlapping and (tables.family.dissipates or tables.family.orbit_changes)):
+    if not (tables.overlapping and (tables.family.dissipates or tables.family.changes)):
         return
     batch = checkpoint.batch
     undecided = batch.records["outcome"] == UNDECIDED

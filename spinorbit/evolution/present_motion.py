@@ -17,12 +17,12 @@ import numpy as np
 from ..arguments import MAX_SPIN
 from ..arrays import Floats
 from ..caveats import silence
-from ..dynamics.ephemeris import fixed_pieces
-from ..dynamics.equation import TWO_PI
+from ..dynamics.engines import whole
 from ..dynamics.interval import Window
-from ..dynamics.lines import lines_of, points_for
-from ..dynamics.system import with_memory
-from ..dynamics.user_torques import angles
+from ..dynamics.orbit.ephemeris import fixed_pieces
+from ..dynamics.orbit.lines import lines_of, points_for
+from ..dynamics.planar.equation import TWO_PI
+from ..dynamics.planar.user_torques import angles
 from ..heat.libration import means_on
 from ..heat.locks import grip_of, lock_of
 from ..heat.motion import (
@@ -205,7 +205,7 @@ class PresentMotion:
         slow, (e, n, _) = self.slow._replace(spin=spin_of(k)), response.elements(self.slow)
         with silence():
             equation = self.evolution.tables.family.equation_at(e, n)
-            held = with_memory(equation.with_core_at(spin_of(k)))
+            held = whole(equation.with_core_at(spin_of(k)))
             period = equation.period_of(k) * (1 + int(self.batch.records["doubled"][0]))
             point = refine(held, k, (state["theta"], state["spin"]), period)
             if point is None or point.stiffness <= 0 or point.flip <= 0:
@@ -283,7 +283,7 @@ class PresentMotion:
             bulge = Bulge(memory.relaxations, real + 1j * imaginary)
         route = flow.route(self.evolution.method, history=True)
         rows = flow.sample(elements, state, np.arange(orbits * steps) / steps, route)
-        _, spin, core, turns = rows.reshape(4, orbits, steps)
+        _, spin, core, turns = rows[:4].reshape(4, orbits, steps)
         # At a pericentre the turns are those of the orbit before, and elsewhere since pericentre.
         turns[:, 0] = np.cumsum(turns[:, 0])
         turns[:, 1:] += turns[:, :1]

@@ -16,11 +16,13 @@ def why_undecided(interval: TimeInterval, checkpoint: Checkpoint, i: int) -> str
             f"the spin has reached {batch.states['spin'][i]:.6g}, where the torques cannot be "
             f"averaged, and no orbit is computed beyond ±{MAX_SPIN:g}"
         )
-    if not family.dissipates and not family.orbit_changes:
+    if not family.dissipates and not family.changes:
         return NO_DISSIPATION
+    if i in checkpoint.reasons:
+        return checkpoint.reasons[i]
     if batch.locked[i]:
         name = label(batch.resonance(i))
-        if family.orbit_changes:
+        if family.changes:
             return f"its phase has not yet slipped from {name}, but it no longer librates regularly"
         core = ", or that the core will not lift it out" if family.couplings[0] else ""
         return f"it is in {name} for now, but nothing shows that its libration will shrink{core}"
@@ -30,7 +32,7 @@ def why_undecided(interval: TimeInterval, checkpoint: Checkpoint, i: int) -> str
             return "its motion is irregular, as in chaos"
         if not found.slips:
             return f"a trial run so near {label(found.nearest)} neither librated nor slipped"
-    if family.orbit_changes:
+    if family.changes:
         return "it is at the edge of a resonance"
     reason = "it is in no resonance for now, but has not come to rest"
     if is_overlapping(family.nodes[0], float(batch.states["spin"][i])):

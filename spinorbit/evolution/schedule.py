@@ -10,8 +10,8 @@ import numpy as np
 
 from ..arrays import Booleans, Floats, Integers
 from ..averaging.tables import Tables
-from ..dynamics.equation import TWO_PI
 from ..dynamics.interval import TimeInterval
+from ..dynamics.planar.equation import TWO_PI
 from ..resonance import spin_of
 from .batch import Batch, Regime
 from .criteria.equilibrium import ARRIVED
@@ -47,7 +47,12 @@ class Schedule(ABC):
 
 
 def schedule_of(interval: TimeInterval, tables: Tables) -> Schedule:
-    return (ByThePhase if interval.family.orbit_changes else ByTheDrift)(interval, tables)
+    family = interval.family
+    if family.changes:
+        return ByThePhase(interval, tables)
+    return (ByTheDrift if family.is_averaged and family.has_a_steady_drift else ByTheClock)(
+        interval, tables
+    )
 
 
 def _next_multiple(clock: Floats, gap: Floats) -> Floats:
@@ -146,7 +151,26 @@ def _in_strides(wait: Floats) -> Floats:
     return np.maximum(64 * np.floor(wait / 64), SOONEST)
 
 
-class ByThePhase(Schedule):
+class ByTheClock(Schedule):
+    """Where no drift foretells the spin, a history is examined at growing intervals of its time."""
+
+    _CHECKPOINTS = 512  # at least, in a run: enough to draw it
+    _GROWTH = 1 / 32  # of the time so far, so that an early spin-down is drawn too
+    _FIRST, _NEXT = 64, 1.25  # orbits before the first examination, and the ratio to each next
+
+    def next_checkpoints(self, batch: Batch) -> Floats:
+        clock = batch.states["clock"]
+        gap = np.maximum(self._GROWTH * clock, _FEWEST_ORBITS)
+        return _next_multiple(clock, np.minimum(gap, self.interval.limit / self._CHECKPOINTS))
+
+    def due(self, batch: Batch) -> Booleans:
+        return batch.states["clock"] >= np.maximum(batch.records["due"], self._FIRST)
+
+    def postpone(self, batch: Batch, examined: Booleans) -> None:
+        batch.records["due"][examined] = self._NEXT * batch.states["clock"][examined]
+
+
+class ByThePhase(ByTheClock):
     """A changing orbit can bring a resonance to a spin, so there the kernels watch its phase.
 
     They try the nearest multiple of 1:2 themselves, and any other p:q that the mean spin suggests.
@@ -154,8 +178,6 @@ class ByThePhase(Schedule):
     clock alone, since the lanes take only histories that are on the same orbit.
     """
 
-    _CHECKPOINTS = 512  # at least, in a run: enough to draw it
-    _GROWTH = 1 / 32  # of the time so far, so that an early spin-down is drawn too
     _LIBRATIONS = 3  # before a phase is examined: beside a separatrix a circulation takes two
     _LATER = 1 / 12  # of the time within bounds, until the next examination
     _LATER_IF_LOCKED = 1 / 4  # when that can only find that it has settled
@@ -171,13 +193,8 @@ class ByThePhase(Schedule):
     def _waits(self) -> Floats:
         """A pendulum's energy needs no trial run, and so can be asked sooner."""
         waits = np.ceil(self._LIBRATIONS / self.tables.frequencies)
-        has_energy = self.tables.simple & ~self.tables.heavy & (not self.tables.overlapping)
+        has_energy = self.tables.trusted & (not self.tables.overlapping)
         return np.where(has_energy, waits, np.maximum(waits, SOONEST))
-
-    def next_checkpoints(self, batch: Batch) -> Floats:
-        clock = batch.states["clock"]
-        gap = np.maximum(self._GROWTH * clock, _FEWEST_ORBITS)
-        return _next_multiple(clock, np.minimum(gap, self.interval.limit / self._CHECKPOINTS))
 
     def due(self, batch: Batch) -> Booleans:
         states, records = batch.states, batch.records

@@ -12,12 +12,13 @@ from ..arguments import ANGLE, MAX_MEAN_SPIN, floats, number
 from ..arrays import Floats
 from ..attitude.stability import warn_of_a_fall
 from ..caveats import records_warnings, silence, swept, warn, without
-from ..dynamics.equation import equation_of, has_variables, on_a_fixed_orbit
-from ..dynamics.lines import points_for
+from ..dynamics.engines import dynamics_of
 from ..dynamics.love_range import check_frequencies
 from ..dynamics.measures import many_spins, spins_of, values_of
-from ..dynamics.system import Dynamics, dynamics_of
-from ..dynamics.user_torques import angles
+from ..dynamics.orbit.lines import points_for
+from ..dynamics.planar.equation import checked_model, equation_of, on_a_fixed_orbit
+from ..dynamics.planar.user_torques import angles
+from ..dynamics.protocol import Dynamics
 from ..errors import ComputationError, InputError
 from ..kernels.routines import on_arrays
 from ..model.entries import require_for_the_orbit
@@ -252,7 +253,7 @@ def heating_sweep(
 def _checked(
     model: Model, resonance: ResonanceLike | None, spin: Any, libration: Any
 ) -> tuple[Harmonic | None, Any, float | None]:
-    has_variables(model)
+    checked_model(model)
     require_for_the_orbit(dict(model._values), True, "the heat in watts")
     if (spin is None) == (resonance is None and libration is None):
         raise InputError(

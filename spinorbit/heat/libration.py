@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..dynamics.lines import lines_of, points_for
-from ..dynamics.system import Dynamics
-from ..dynamics.user_torques import angles
+from ..dynamics.orbit.lines import lines_of, points_for
+from ..dynamics.planar.user_torques import angles
+from ..dynamics.protocol import Dynamics
 from ..kernels.routines import on_arrays
 from ..orbits.circle import Circle
 from ..orbits.shape import motion_on

@@ -13,9 +13,10 @@ import numpy as np
 
 from ..arrays import Floats
 from ..caveats import silence
-from ..dynamics.equation import Equation, terms_of
-from ..dynamics.family import model_at
-from ..dynamics.system import Dynamics, with_memory
+from ..dynamics.engines import whole
+from ..dynamics.planar.equation import Equation, terms_of
+from ..dynamics.planar.family import model_at
+from ..dynamics.protocol import Dynamics
 from ..model import keys
 from ..orbits.circle import Circle
 from ..orbits.newton import FixedPoint, refine
@@ -69,7 +70,7 @@ class Locks:
 
     def _point(self, k: Harmonic, i: int, j: int) -> Floats | None:
         response, equation = self._response, self._equations(i, j)
-        held = with_memory(equation.with_core_at(spin_of(k)))
+        held = whole(equation.with_core_at(spin_of(k)))
         with silence():
             point = at_the_bottom(held, k) or centre_of(held, k)
         if point is None:
@@ -112,7 +113,7 @@ def grip_of(response: Response, equation: Equation, point: FixedPoint) -> float:
     if not response.figure or not equation.has_user_terms:
         return float(response.figure > 0)
     push, externals = _NUDGE * abs(point.stiffness) / point.span**2, []
-    for pushed in (with_memory(equation.with_push(each)) for each in (0, push)):
+    for pushed in (whole(equation.with_push(each)) for each in (0, push)):
         if (moved := refine(pushed, point.k, point.state[:2], point.period)) is None:
             return 1.0
         circle = Circle.of_a_point(moved)

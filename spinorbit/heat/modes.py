@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import kernels
 from ..arrays import Floats
-from ..dynamics.lines import lines_of
+from ..dynamics.orbit.lines import lines_of
 from ..dynamics.polynomials import chebyshev_nodes, series_on_grid
 from ..dynamics.tidal_law import tidal_law
 from ..model.constants import constants_of

@@ -18,9 +18,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..dynamics.equation import TWO_PI
-from ..dynamics.lines import lines_of
-from ..dynamics.user_torques import angles
+from ..dynamics.orbit.lines import lines_of
+from ..dynamics.planar.equation import TWO_PI
+from ..dynamics.planar.user_torques import angles
 from ..model.relaxations import Relaxations
 from ..resonance import Harmonic, spin_of
 from .libration import Means, heat_of_lines

@@ -1,4 +1,4 @@
-"""The spins and the orbit, averaged over the orbit: the equations of ``physics/response.py``."""
+"""The spins and the orbit, averaged over the orbit: the equations of ``physics/orbit/response.py``."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import kernels
-from ..averaging.slow_flow import OF_A_PATH, Means, SlowFlow
+from ..averaging.slow_flow import OF_A_PATH, Quadrature, SlowFlow
 from ..caveats import cached_with_warnings, silence
-from ..dynamics.equation import on_a_fixed_orbit
-from ..dynamics.family import model_at
-from ..dynamics.lines import lines_of
 from ..dynamics.love_range import LoveRange, love_range_of
 from ..dynamics.measures import spins_of
-from ..dynamics.user_torques import UserTorques, user_torques
+from ..dynamics.orbit.lines import lines_of
+from ..dynamics.planar.equation import on_a_fixed_orbit
+from ..dynamics.planar.family import model_at
+from ..dynamics.planar.user_torques import UserTorques
+from ..dynamics.variables.roles import Variables, followed, torques_of
 from ..errors import ComputationError
-from ..generator.catalogue import SlowSystem
 from ..kernels.routines import on_floats
 from ..model import keys
 from ..model.constants import constants_of
@@ -69,7 +69,7 @@ class Slow(NamedTuple):
 class Lock(NamedTuple):
     """The terms that a resonance adds to the averaged equations.
 
-    ``hold``, ``grip`` and ``static`` are as in ``physics/response.py``. The others are powers of the forced
+    ``hold``, ``grip`` and ``static`` are as in ``physics/orbit/response.py``. The others are powers of the forced
     libration: more tidal ``heat``, the core's ``friction``, and the user's ``work``.
     """
 
@@ -87,9 +87,6 @@ class Lock(NamedTuple):
 
 
 FREE = Lock(hold=0.0)
-_ONE = np.ones(
-    1
-)  # Stands for the orbit and the libration's frequency, which these rates do not use.
 
 
 class Body(NamedTuple):
@@ -115,7 +112,8 @@ class Response:
     """
 
     def __init__(self, model: Model) -> None:
-        self.model, values = on_a_fixed_orbit(model), dict(model._values)
+        self.model, values = followed(on_a_fixed_orbit(model)), dict(model._values)
+        self.variables = Variables(self.model) if self.model._variables else None
         constants = constants_of(self.model)
         self.mean_motion, self.year = float(constants.mean_motion), float(values["constants.year"])
         self.axis = size_of_orbit(values)[0] or math.nan
@@ -142,7 +140,7 @@ class Response:
             numbers[f"{name}strength"] = body.tide.strength if body else 0.0
             numbers[f"{name}inertia"] = body.inertia if body else 0.0
         tides = [x.tide.modes if x and x.tide.strength else None for x in bodies.values()]
-        return SlowFlow(SlowSystem(True), numbers, OF_A_PATH, tides=tides, longest_years=years)
+        return SlowFlow(self.variables, numbers, OF_A_PATH, tides=tides, longest_years=years)
 
     def _body(self, model: Model, love_range: LoveRange) -> Body:
         values = {key: float(value) for key, value in model._values}
@@ -153,7 +151,10 @@ class Response:
         return Body(Tide(model), mass, radius, moment, moment / orbit, love_range)
 
     def start(self, spin: float) -> Slow:
-        return Slow(spin, 0.0, self._primary_spin, 0.0, self.model.eccentricity**2)
+        own = self.variables
+        starts = own.starts(np.zeros(1), np.array([spin])) if own else {}
+        slow = tuple(starts[name].item() for name in self.flow.variables if name in starts)
+        return Slow(spin, 0.0, self._primary_spin, 0.0, self.model.eccentricity**2, variables=slow)
 
     def on_the_orbit(self, spin: float, eccentricity: float, mean_motion: float) -> Slow:
         """Return the state of a start on another orbit, whose mean motion is in rad/yr."""
@@ -193,23 +194,30 @@ class Response:
 
     # Rates
 
-    def means(self, lock: Lock | Callable[[Slow], Lock]) -> Means:
+    def means(self, lock: Lock | Callable[[Slow], Lock]) -> Sequence[float] | Quadrature:
         """Return what the slow system needs of the user's torques, and of a lock or its function."""
         if isinstance(lock, Lock) and not self.model._torques:
             return 0.0, *lock.means
 
-        def means(row: list[float], *_: float) -> tuple[float, ...]:
+        def means(row: list[float], e: float, n: float) -> tuple[float, ...]:
             slow = Slow.of_a_row(row)
-            held = lock if isinstance(lock, Lock) else lock(slow)
-            return self.external(slow) / self.mantle, *held.means
+            held, own = (
+                lock if isinstance(lock, Lock) else lock(slow),
+                self._near(slow.e_squared)[0],
+            )
+            added, *rates = (
+                own.means(slow.spin, slow.variables, e, n)
+                if own and own.needs_quadrature
+                else [0.0]
+            )
+            return self.external(slow) / self.mantle + added, *held.means, *rates
 
         return means
 
     def rates(self, slow: Slow, lock: Lock = FREE) -> Slow:
         """Return the rate of each part of the slow state, per radian of the mean anomaly."""
-        row = slow.row()
-        values = self.flow.kernel.values(None, self.means(lock), np.array([row]), _ONE, _ONE)
-        rates = Slow.of_a_row(values[0, : len(row)].tolist())
+        values = self.flow.values(None, np.array([slow.row()]), means=self.means(lock))
+        rates = Slow.of_a_row([values[name].item() for name in self.flow.variables])
         return rates if self.couplings[1] else rates._replace(lag=0.0)
 
     def drift_near(self, slow: Slow) -> float:
@@ -254,14 +262,15 @@ class Response:
 
     def user_near(self, e_squared: float) -> UserTorques | None:
         """Return the user's torques at the top of this band of e, where harmonics are most."""
-        return self._users(band_of(e_squared))
+        return self._near(e_squared)[1]
 
-    def _user_in_a_band(self, i: int) -> UserTorques | None:
-        if not self.model._torques:
-            return None
+    def _near(self, e_squared: float) -> tuple[Variables | None, UserTorques | None]:
+        return self._users(band_of(max(e_squared, 0.0))) if self.model._torques else (None, None)
+
+    def _user_in_a_band(self, i: int) -> tuple[Variables | None, UserTorques | None]:
         with silence():
             top = min(kernels.core.BANDS[i + 1], float(keys.MAX_ECCENTRICITY))
-            return user_torques(model_at(self.model, top, self.mean_motion))
+            return torques_of(model_at(self.model, top, self.mean_motion))
 
     def external(self, slow: Slow) -> float:
         """Return the user's torque averaged over both angles, over C n^2."""
@@ -327,4 +336,6 @@ response_of = cached_with_warnings(8)(Response)
 
 def response_for_the_heat(model: Model) -> Response:
     """Return the response of any model. With variables, its torques are left out."""
-    return response_of(replace(model, _torques=None, _variables=()) if model._variables else model)
+    return response_of(
+        replace(model, _torques=None, _variables=(), _roles=None) if model._variables else model
+    )

@@ -1,6 +1,7 @@
-from types import ModuleType
 from collections.abc import Callable, Sequence
 from threading import Event
+from types import ModuleType
+from typing import Any
 
 from ..arrays import Floats, Integers
 
@@ -105,8 +106,11 @@ class Elements:
         libration_bound: float,
         first: int,
         waits: Floats,
+        has_legs: bool,
     ) -> None: ...
-    def at(self, orbits: Floats) -> Floats: ...
+    stretch: float
+    def at(self, orbits: Floats, legs: Floats | None = None, pace: bool = False) -> Floats: ...
+    def account(self, states: Floats, orbits: Floats, turns: Floats) -> None: ...
 
 class Averages:
     def __init__(self, grid: Floats, drift: Floats, wells: Sequence[Floats] = ...) -> None: ...
@@ -161,6 +165,7 @@ class Field:
         user: object,
         coupling: float,
         core_spin: float,
+        push: float,
     ) -> None: ...
     def accelerations(
         self, theta: Floats | None, spin: float, d_spin: Floats, tau: Floats | None

@@ -16,8 +16,9 @@ MAX_HARMONIC = 4000  # bounds |k| in either series
 PARAMETERS = "tide.parameters."
 TORQUES = "torques."
 TORQUE_PARAMETERS = "torques.parameters."
+OUTPUTS = "outputs."
 VARIABLES = "variables."
-VARIABLE_FIELDS = "rate", "start", "angle", "scale"
+VARIABLE_FIELDS = "rate", "start", "angle", "scale", "slow"
 HISTORY_PARAMETERS = "history.parameters."
 HISTORY_FILE = "history.file"
 HISTORY_DIRECTION = "history.direction"
@@ -133,7 +134,7 @@ ALL = (
 FILES = HISTORY_FILE, LOVE_FILE, PRIMARY + LOVE_FILE
 SECTIONS = (
     *("orbit", "body", "tide", "tide.parameters"),
-    *("torques", "torques.parameters", "history", "history.parameters"),
+    *("torques", "torques.parameters", "outputs", "history", "history.parameters"),
     *("core", "primary", "primary.tide", "primary.tide.parameters", "series", "constants"),
 )
 # The keys of [body] that [primary] has too.
@@ -190,7 +191,14 @@ _NOT_MODELLED = {
 
 def split(key: str) -> tuple[str, str]:
     """The section, and the name in it. A name that the user chose may hold a point."""
-    for prefix in (PARAMETERS, TORQUE_PARAMETERS, TORQUES, HISTORY_PARAMETERS, PRIMARY_PARAMETERS):
+    for prefix in (
+        PARAMETERS,
+        TORQUE_PARAMETERS,
+        TORQUES,
+        OUTPUTS,
+        HISTORY_PARAMETERS,
+        PRIMARY_PARAMETERS,
+    ):
         if key.lower().startswith(prefix):
             return prefix[:-1], key[len(prefix) :]
     section, _, name = key.rpartition(".")
@@ -202,7 +210,12 @@ def is_parameter(key: str) -> bool:
 
 
 def is_formula(key: str) -> bool:
-    return key in (*FORMULAS, *HISTORY_FORMULAS) or is_torque(key) or is_of_a_variable(key)
+    return (
+        key in (*FORMULAS, *HISTORY_FORMULAS)
+        or is_torque(key)
+        or is_of_a_variable(key)
+        or key.startswith(OUTPUTS)
+    )
 
 
 def is_of_a_variable(key: str, fields: Iterable[str] = ("rate", "start")) -> bool:
@@ -211,7 +224,7 @@ def is_of_a_variable(key: str, fields: Iterable[str] = ("rate", "start")) -> boo
 
 def is_a_flag(key: str) -> bool:
     return key in (TEST_PARTICLE, EVOLVES, MEMORY, PRIMARY + MEMORY) or is_of_a_variable(
-        key, ["angle"]
+        key, ["angle", "slow"]
     )
 
 
@@ -263,7 +276,7 @@ def canonical(key: str, parameters: Iterable[str] = ()) -> str:
     key, parameters = key.strip(), list(parameters)
     if key.lower().startswith(PRIMARY):
         return _canonical_of_the_primary(key[len(PRIMARY) :])
-    if key.lower().startswith((PARAMETERS, TORQUES, HISTORY_PARAMETERS)):
+    if key.lower().startswith((PARAMETERS, TORQUES, OUTPUTS, HISTORY_PARAMETERS)):
         section, name = split(key)
         return f"{section}.{name if section == 'torques' else plain_name(name)}"
     if key.lower().startswith(VARIABLES):

@@ -15,7 +15,7 @@ from ..generator.catalogue import Law, Torques, Variable
 from ..generator.parsing import syntax
 from ..generator.parsing.typography import plain_name
 from ..reading import numerals, units
-from . import history, keys, primary, torques
+from . import history, keys, pieces, primary, torques
 from .derived import derive
 from .entries import (
     Entries,
@@ -32,7 +32,7 @@ from .entries import (
 from .history import OrbitHistory
 from .history_file.table import Table
 from .love_table import LoveTable, love_table_of
-from .variables import names_of
+from .variables import Roles, names_of
 
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][-+]?[0-9]+)?")
 # Pairs: if `replace` is given a key of the first, it drops the keys of the second.
@@ -75,6 +75,7 @@ class Model(HasWarnings):
     _memory: bool = False
     _love: LoveTable | None = None
     _fitted_to: int | None = None  # on another orbit than its own: see dynamics.memory
+    _roles: Roles | None = None  # as a history follows it: see dynamics.variables
 
     @property
     def name(self) -> str:
@@ -99,8 +100,9 @@ class Model(HasWarnings):
             with a unit, or astropy or Pint quantities. ``quality``, ``compliance`` and the values
             of the dict ``torques`` are formulas or SymPy expressions, and ``parameters`` is a dict
             of their numbers. ``variables`` is a dict of dicts like ``{"rate": ..., "start": ...}``,
-            whose formulas may be SymPy's too. ``None`` removes a key, a variable, or the whole of
-            ``history``, ``core``, ``primary`` or ``variables``.
+            whose formulas may be SymPy's too. ``pieces`` is a list of ``Piece`` to add. ``None``
+            removes a key, a variable, or the whole of ``history``, ``core``, ``primary``,
+            ``variables`` or ``outputs``.
 
         Returns
         -------
@@ -179,6 +181,12 @@ def keep_warnings(model: Model, caveats: Iterable[Caveat]) -> Model:
 def _changed(
     entries: Entries, changes: dict[str, Any], table: Table | None, love: tuple[LoveTable, ...]
 ) -> Model:
+    added = pieces.checked_pieces(changes.pop("pieces", ()))
+    for piece in added:
+        for key, text in _read(pieces.entries_of(piece)).items():
+            if key in entries and not keys.is_parameter(key):
+                raise InputError(f"the piece {piece.name} has {key}, which the model has already")
+            entries = entries | {key: entries.get(key, text or "")}
     if isinstance(given := changes.get("variables"), Mapping):
         changes |= {f"{keys.VARIABLES}{name}": None for name, x in given.items() if x is None}
         changes["variables"] = {name: x for name, x in given.items() if x is not None}
@@ -188,6 +196,7 @@ def _changed(
         "primary",
         "primary.tide",
         "variables",
+        "outputs",
         *(keys.VARIABLES + x for x in names_of(entries)),
     ):
         if changes.get(section, "") is None:
@@ -213,6 +222,8 @@ def _changed(
             raise InputError(f"{key} is given twice")
         changed[key] = text
     merged = {key: text for key, text in (entries | changed).items() if text is not None}
+    for piece in added:
+        pieces.check_keys(piece, merged)
     unread = set(_unread(merged)) - set(changed)
     rereads = any(
         key in history.DECIDE_THE_TABLE or key.startswith(table.consulted if table else ())
@@ -444,13 +455,11 @@ def _warn_of_unread(complaint: str) -> None:
 
 
 def _require_evolvable(entries: Entries, values: Mapping[str, units.Exact], law: Law) -> None:
-    refusals = {
-        "history": "the orbit either responds to the tides, or is prescribed",
-        "variables": "a larger system runs on a fixed orbit",
-    }
-    for section, reason in refusals.items():
-        if any(key.startswith(f"{section}.") for key in entries):
-            raise InputError(f"{keys.EVOLVES} and [{section}] cannot be combined: {reason}")
+    if any(key.startswith("history.") for key in entries):
+        raise InputError(
+            f"{keys.EVOLVES} and [history] cannot be combined: the orbit either responds to the "
+            "tides, or is prescribed"
+        )
     has_size = law.name != "none" or bool(values["body.triaxiality"].magnitude)
     require_for_the_orbit(values, has_size, keys.EVOLVES)
 

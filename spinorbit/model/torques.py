@@ -53,8 +53,13 @@ def _formulas(entries: Entries) -> Entries:
 
 def used_parameters(entries: Entries) -> set[str]:
     """The keys under [torques.parameters] that the formulas would read."""
-    trees = (parsed(key, text) for key, text in _formulas(entries).items())
+    trees = (parsed(key, text) for key, text in (_formulas(entries) | outputs_of(entries)).items())
     return {keys.TORQUE_PARAMETERS + name for tree in trees for name in syntax.names(tree)}
+
+
+def outputs_of(entries: Entries) -> Entries:
+    """Return the formulas under [outputs], by their keys."""
+    return {key: text for key, text in entries.items() if key.startswith(keys.OUTPUTS)}
 
 
 def torques_of(
@@ -68,7 +73,7 @@ def torques_of(
     numbers = {name: values[key] for name, key in known.items() if key in values}
     of_the_state = {*TORQUE_VARIABLES, *(each.name for each in own)}
     terms, arguments = [], {*BASIC_ARGUMENTS}
-    for key, formula in sorted(formulas.items()):
+    for key, formula in sorted((formulas | outputs_of(entries)).items()):
         tree = parsed(key, formula)
         if keys.is_of_a_variable(key, ["start"]):
             for name in sorted(syntax.names(tree) & of_the_state - {"theta", "spin"}):
@@ -83,6 +88,9 @@ def torques_of(
             raise InputError(
                 f"{key} uses {missing}, which torques.parameters does not give: {hint}"
             )
+        if key.startswith(keys.OUTPUTS):
+            dimensions.of_a_formula(key, tree, numbers)
+            continue
         arguments |= used
         if keys.is_of_a_variable(key):
             variables.check_dimension(key, formula, numbers)

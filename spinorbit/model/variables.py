@@ -1,6 +1,7 @@
 """The user's own variables: their names, and the dimensions of their formulas."""
 
 from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 from ..errors import InputError
 from ..generator.catalogue import MEMORY, PIECES, Variable
@@ -12,6 +13,18 @@ from .entries import Entries, parsed
 
 # The implicit method's work in a step goes as the cube of the count, and is 5 ms here.
 MAX_VARIABLES = 24
+
+
+class Roles(NamedTuple):
+    """What the variables are to a history: the names of the ``slow`` ones, and the rest fast.
+
+    The torques have the period 2 pi / ``symmetry`` in theta. An ``obstacle`` says why the model
+    cannot be averaged, if it cannot.
+    """
+
+    slow: tuple[str, ...]
+    symmetry: int
+    obstacle: str = ""
 
 
 def names_of(entries: Entries) -> list[str]:
@@ -44,13 +57,8 @@ def variables_of(entries: Entries, taken: Collection[str]) -> tuple[Variable, ..
         is_angle = entries.get(f"{section}.angle") == "true"
         if is_angle and f"{section}.scale" in entries:
             raise InputError(f"{section} is an angle, whose scale is a radian: remove its scale")
-        found.append(
-            Variable(name, entries[f"{section}.rate"], entries[f"{section}.start"], is_angle)
-        )
-    if found and any(key.startswith("history.") for key in entries):
-        raise InputError(
-            "[variables] and [history] cannot be combined: a larger system runs on a fixed orbit"
-        )
+        formulas = entries[f"{section}.rate"], entries[f"{section}.start"]
+        found.append(Variable(name, *formulas, is_angle, entries.get(f"{section}.slow") == "true"))
     return tuple(found)
 
 

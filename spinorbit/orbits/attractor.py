@@ -25,11 +25,11 @@ from ..arrays import Floats
 from ..attitude.stability import attitude_multiplier, growth_of, growth_of_a_tilt, warn_of_a_fall
 from ..averaging.pendulum import is_overlapping
 from ..caveats import records_warnings, warn
-from ..dynamics.equation import TWO_PI, Equation
-from ..dynamics.flow import flow_of
+from ..dynamics.engines import dynamics_of, runs_of
+from ..dynamics.planar.equation import TWO_PI, Equation
+from ..dynamics.planar.user_torques import angles
+from ..dynamics.protocol import Dynamics
 from ..dynamics.routes import TOLERANCE
-from ..dynamics.system import Dynamics, System, dynamics_of
-from ..dynamics.user_torques import angles
 from ..errors import ComputationError
 from ..model import keys
 from ..model.model import Model
@@ -38,7 +38,7 @@ from ..result import BULK, NO_VARIABLES, Result
 from .bulge import relaxed_triaxiality
 from .circle import Circle, find_circle, has_a_growing_libration, solve
 from .fixed_points import centres, doubled, libration_of, turn_of
-from .following import Bundle, at_pericentres
+from .following import Bundle
 from .newton import FixedPoint, refine
 from .periodic import (
     PeriodicOrbit,
@@ -50,7 +50,7 @@ from .periodic import (
     other_variables,
     why_none,
 )
-from .rotation import Rotation, rotation_from, smooth_mean
+from .rotation import Rotation, smooth_mean
 from .shape import Line, shape_of
 
 _CIRCLE_SIZES = 129, 257, 513  # points on a circle; the last doubling gives its errors
@@ -281,7 +281,7 @@ def _rigid_libration(dynamics: Dynamics, centre: FixedPoint) -> float | None:
     if not dynamics.planar.has_tide:
         return None
     rigid = dynamics.scaled(0, dissipation=0)
-    if isinstance(dynamics, System) and dynamics.memory and not dynamics.form.variables:
+    if dynamics.shapes and not dynamics.has_variables:
         rigid = dynamics.planar.with_core_at(spin_of(centre.k)).rigid
     point = refine(rigid, centre.k, centre.state[: len(rigid.names)])
     point = point if point and point.stiffness > 0 else centre_of(rigid, centre.k)
@@ -315,14 +315,12 @@ def _followed(dynamics: Dynamics, centre: FixedPoint) -> tuple[str, str, dict[st
     state = bundle.states[0]
     rates = np.diff(logs)[_SEGMENTS // 2 :] / (_ORBITS_PER_SEGMENT * dynamics.period)
     exponent, error = float(rates.mean()), float(rates.std() / math.sqrt(len(rates)))
-    states, turns = at_pericentres(dynamics, state, 4 * _ORBITS_PER_SEGMENT)
+    states, turns = runs_of(dynamics).at_pericentres(state, 4 * _ORBITS_PER_SEGMENT, "auto")
     if exponent > 4 * error and logs[-1] - logs[_SEGMENTS // 2] > 10:
         slips = np.ptp(np.cumsum(turns - spin_of(centre.k))) > 1 / dynamics.symmetry
-        if isinstance(dynamics, Equation):
-            damping = float(dynamics.secular(states[:, 1])[1].mean()) * dynamics.mean_motion
-        else:
-            damping = float(dynamics.arcs(states, TWO_PI, tangents=True).log_det.mean())
-            damping /= dynamics.period
+        damping = (
+            float(dynamics.arcs(states, TWO_PI, tangents=True).log_det.mean()) / dynamics.period
+        )
         where = "that spreads beyond the resonance" if slips else "within the resonance"
         reason = f"the periodic orbit is unstable, and lies in chaos {where}"
         if -damping * _SEGMENTS * _ORBITS_PER_SEGMENT * dynamics.period < 10:
@@ -344,10 +342,7 @@ def _followed(dynamics: Dynamics, centre: FixedPoint) -> tuple[str, str, dict[st
                 "section": dynamics.reduced(states)[:, :2],
             },
         )
-    if isinstance(dynamics, Equation):
-        lock = rotation_from(flow_of(dynamics), state[0], state[1], 2**14).lock
-    else:
-        lock = Rotation(dynamics.symmetry, states[:, 1], turns).lock
+    lock = Rotation(dynamics.symmetry, states[:, 1], turns).lock
     if lock is not None and lock != centre.k:
         return "none", f"the periodic orbit is unstable, and the spin leaves for {label(lock)}", {}
     periods = range(centre.period, 33 * centre.period, centre.period) if lock is not None else ()
@@ -412,7 +407,9 @@ def _along_trajectory(dynamics: Dynamics, circle: Circle) -> tuple[float, float]
     """The rotation by a weighted Birkhoff average, and half the range of theta."""
     orbits = min(int(_AVERAGED_LIBRATIONS * TWO_PI / circle.rotation), _MOST_AVERAGED_ORBITS)
     period = circle.centre.period
-    states = at_pericentres(dynamics, circle.states[:, 0], period * (orbits + 1), "adaptive")[0]
+    states = runs_of(dynamics).at_pericentres(
+        circle.states[:, 0], period * (orbits + 1), "adaptive"
+    )[0]
     theta, spin = states[period - 1 :: period].T[:2]
     middle = circle.states.mean(axis=1)
     theta = (theta - middle[0] + np.pi / 2) % np.pi - np.pi / 2

@@ -23,8 +23,9 @@ from ..arguments import PLAIN, count, interval
 from ..arrays import Floats
 from ..attitude.stability import attitude_multiplier, falls_over
 from ..caveats import AtValue, records_warnings, swept, warn
+from ..dynamics.engines import dynamics_of
 from ..dynamics.measures import values_of
-from ..dynamics.system import Dynamics, dynamics_of
+from ..dynamics.protocol import Dynamics
 from ..errors import ComputationError, InputError
 from ..model.model import Model, numeric_key, varied
 from ..resonance import Harmonic, ResonanceLike, label

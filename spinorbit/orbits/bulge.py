@@ -7,9 +7,9 @@ torque T Im(F conj Z) is then that of a figure with 3/2 (B - A)/C n^2 = T |Z|.
 import numpy as np
 
 from ..caveats import warn
-from ..dynamics.lines import lines_of, points_for
-from ..dynamics.system import Dynamics
-from ..dynamics.user_torques import angles
+from ..dynamics.orbit.lines import lines_of, points_for
+from ..dynamics.planar.user_torques import angles
+from ..dynamics.protocol import Dynamics
 from ..model.constants import constants_of
 from ..model.model import Model
 from ..resonance import label

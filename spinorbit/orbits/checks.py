@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from ..dynamics.system import dynamics_of
+from ..dynamics.engines import dynamics_of
 from ..model.model import Model
 from ..precise.checks import Check, check
 from ..result import Result

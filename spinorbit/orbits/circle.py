@@ -23,8 +23,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats
-from ..dynamics.system import Dynamics
-from ..dynamics.user_torques import angles
+from ..dynamics.planar.user_torques import angles
+from ..dynamics.protocol import Dynamics
 from ..errors import ComputationError
 from ..resonance import spin_of
 from .fixed_points import turn_of

@@ -5,10 +5,11 @@ from collections.abc import Iterable, Sequence
 from ..attitude.body import why_no_moments
 from ..attitude.stability import attitude_multiplier, growth_of, growth_of_a_tilt, warn_of_a_fall
 from ..caveats import silence
-from ..dynamics.cubics import HIGHEST_ECCENTRICITY
-from ..dynamics.ephemeris import Ephemeris
-from ..dynamics.family import model_at
-from ..dynamics.system import dynamics_of
+from ..dynamics.engines import dynamics_of
+from ..dynamics.orbit.cubics import HIGHEST_ECCENTRICITY
+from ..dynamics.orbit.ephemeris import Ephemeris
+from ..dynamics.planar.family import model_at
+from ..dynamics.variables.roles import followed
 from ..model.derived import size_of_orbit
 from ..model.model import Model
 from ..resonance import harmonic_of
@@ -28,6 +29,7 @@ def at_the_end(model: Model, place: Place | None) -> Model:
 
 def after(model: Model, years: float | None, e: float | None, a: float | None) -> Model:
     """The same after so many years of a history, or once its orbit has evolved to e and a, in m."""
+    model = followed(model)
     if why_no_moments(model):
         return model
     if model._history:
@@ -58,7 +60,7 @@ def warn_of_each(growths: dict[str, float]) -> None:
 def _growth_in(model: Model, resonance: str) -> float | None:
     """On the orbit at its centre, or on that one's double."""
     with silence():
-        dynamics = dynamics_of(model)
+        dynamics = dynamics_of(model, quietly=True)
         centre = centre_of(dynamics, harmonic_of(resonance))
         centre = centre and (doubled(dynamics, centre) or centre)
     return growth_on(model, centre) if centre else None

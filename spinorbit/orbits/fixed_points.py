@@ -16,9 +16,10 @@ from ..arrays import Floats
 from ..averaging.first_iterate import first_iterate
 from ..averaging.pendulum import Pendulum, is_overlapping
 from ..dynamics.arcs import ROUNDING
-from ..dynamics.equation import TWO_PI, Equation
+from ..dynamics.engines import whole
+from ..dynamics.planar.equation import TWO_PI, Equation
+from ..dynamics.protocol import Dynamics
 from ..dynamics.routes import TOLERANCE
-from ..dynamics.system import Dynamics, with_memory
 from ..errors import ComputationError
 from ..resonance import Harmonic, spin_of
 from .newton import RESOLVED, FixedPoint, at_zero_if_near, refine
@@ -32,11 +33,11 @@ _FASTER_THAN_THETA = 8  # samples of another variable's own oscillation: enough 
 def fixed_points(dynamics: Dynamics, k: Harmonic, period: int | None = None) -> list[FixedPoint]:
     """One point of each orbit whose shortest period is ``period``, or the resonance's own.
     Centres come first."""
-    period, dynamics = period or dynamics.period_of(k), with_memory(dynamics)
-    if isinstance(dynamics, Equation):
-        found = _in_the_plane(dynamics, k, period)
-    elif not dynamics.form.variables:
-        plane, cores = dynamics.planar, [spin_of(k)] * (dynamics.own - 2)
+    period, dynamics = period or dynamics.period_of(k), whole(dynamics)
+    if len(dynamics.names) == 2 and not dynamics.planar.terms.memory:
+        found = _in_the_plane(dynamics.planar, k, period)
+    elif not dynamics.has_variables:
+        plane, cores = dynamics.planar, [spin_of(k)] * ("core_spin" in dynamics.names)
         plane = (plane.with_core_at(spin_of(k)) if cores else plane).without_memory(k)
         guesses = [(*point.state, *cores) for point in _in_the_plane(plane, k, period)]
         found = _refined(dynamics, k, period, guesses)

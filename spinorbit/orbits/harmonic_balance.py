@@ -16,9 +16,9 @@ import numpy as np
 
 from .. import kernels
 from ..arrays import Floats
-from ..dynamics.equation import Equation
-from ..dynamics.lines import lines_of, points_for
-from ..dynamics.user_torques import angles
+from ..dynamics.orbit.lines import lines_of, points_for
+from ..dynamics.planar.equation import Equation
+from ..dynamics.planar.user_torques import angles
 from ..errors import ComputationError
 from ..generator.catalogue import FLUID_LOVE_NUMBER, RIGIDITY_RATIO
 from ..generator.parsing import syntax

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..dynamics.equation import TWO_PI, equation_of
-from ..dynamics.flow import flow_of
+from ..dynamics.engines import dynamics_of
+from ..dynamics.planar.equation import TWO_PI, equation_of
+from ..dynamics.planar.flow import flow_of
 from ..dynamics.routes import TOLERANCE
-from ..dynamics.system import dynamics_of
 from ..model.model import Model
 from ..resonance import harmonic_of, spin_of
 
@@ -29,7 +29,7 @@ def libration(
         angles, spins = path.T[:2]
     else:
         dynamics = equation_of(model, quietly=True).with_core_at(spin_of(k))
-        angles, spins = flow_of(dynamics).follow(start[0], start[1], turns, "adaptive")[:2]
+        angles, spins = flow_of(dynamics.planar).follow(start[0], start[1], turns, "adaptive")[:2]
     angle = np.unwrap(angles - np.pi * float(k) * turns, period=np.pi)
     period = dynamics.theta_period
     return angle - period * np.floor(angle.mean() / period + 0.25), spins

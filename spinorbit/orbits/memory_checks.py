@@ -7,9 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..caveats import silence
-from ..dynamics.equation import TWO_PI
-from ..dynamics.lines import points_for
-from ..dynamics.system import System, system_of
+from ..dynamics.engines import system_of
+from ..dynamics.orbit.lines import points_for
+from ..dynamics.planar.equation import TWO_PI
+from ..dynamics.system.system import System
 from ..model import keys
 from ..model.model import Model
 from ..model.relaxations import DEFAULT_TOLERANCE

@@ -18,8 +18,9 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..dynamics.arcs import ROUNDING
-from ..dynamics.equation import TWO_PI
-from ..dynamics.system import Dynamics, System, with_memory
+from ..dynamics.engines import whole
+from ..dynamics.planar.equation import TWO_PI
+from ..dynamics.protocol import Dynamics
 from ..errors import ComputationError
 from ..resonance import Harmonic, spin_of
 from .multipliers import Multipliers, modes_of, of_a_plane, of_any_size, without_the_core
@@ -192,7 +193,7 @@ class Mode(NamedTuple):
 def sizes_of(dynamics: Dynamics, states: Floats) -> Floats:
     """Each variable's scale. A user's that has outgrown it has its own size."""
     is_other = ~dynamics.is_angle & (np.arange(len(dynamics.names)) > 1)
-    return np.maximum(dynamics.scales, np.abs(states) * (is_other & _may_conserve(dynamics)))
+    return np.maximum(dynamics.scales, np.abs(states) * (is_other & dynamics.has_variables))
 
 
 def refine(
@@ -200,15 +201,11 @@ def refine(
 ) -> FixedPoint | None:
     """The fixed point that Newton's method reaches from this state, if it does.
 
-    If the guess lacks the shapes of a tide's memory, they are those of the resonance's rotation.
+    Any variables that the guess lacks are as they start in the resonance's rotation.
     """
-    dynamics = with_memory(dynamics)
-    period, state, shapes = period or dynamics.period_of(k), np.array(guess, float), 0
-    if isinstance(dynamics, System):
-        shapes = len(dynamics.names) - dynamics.own
-        if len(state) != len(dynamics.names):
-            steady = dynamics.starts(state[0], spin_of(k))
-            state = np.append(state[: dynamics.own], steady[dynamics.own :])
+    dynamics = whole(dynamics)
+    period = period or dynamics.period_of(k)
+    state = dynamics.completed(np.array(guess, float), spin_of(k))
     memory = dynamics.planar.terms.memory
     span, drift = TWO_PI * period, np.zeros(len(state))
     drift[0] = spin_of(k)
@@ -237,7 +234,7 @@ def refine(
         if (np.abs(change) <= 4 * errors).all():
             # A direction that Newton's method left alone must have had nothing to mend.
             left = np.abs(residual + shift @ change)
-            if _may_conserve(dynamics) and (left > RESOLVED * noise).any():
+            if dynamics.has_variables and (left > RESOLVED * noise).any():
                 return None
             errors = np.maximum(errors, np.abs(change))
             if errors[0] > _UNFIXED:
@@ -251,10 +248,10 @@ def refine(
                 shift,
                 float(arcs.log_det[0, 0]),
                 float(arcs.jacobian_error[0, 0]),
-                isinstance(dynamics, System) and dynamics.is_a_core_alone,
+                dynamics.is_a_core_alone,
                 sizes_of(dynamics, state),
-                dynamics.derivatives(state, 0)[1] if isinstance(dynamics, System) else None,
-                shapes,
+                dynamics.slopes(state),
+                dynamics.shapes,
                 bool(memory and memory.relaxations.error),
             )
         if not abs(state[1] - drift[0]) < 3 + 3 * math.sqrt(dynamics.planar.peak_torque):
@@ -262,13 +259,9 @@ def refine(
     return None
 
 
-def _may_conserve(dynamics: Dynamics) -> bool:
-    return isinstance(dynamics, System) and bool(dynamics.form.variables)
-
-
 def inverse_of(dynamics: Dynamics, shift: Floats, noise: Floats) -> Floats:
     """Of J - I. Where the system conserves a quantity, that keeps its value."""
-    if not _may_conserve(dynamics):
+    if not dynamics.has_variables:
         # A slow relaxation's row is tiny. Powers of two even the rows out, and round nothing.
         rows = (
             2.0 ** np.frexp(np.abs(shift).max(axis=1))[1] if len(shift) > 3 else np.ones(len(shift))

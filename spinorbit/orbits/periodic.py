@@ -14,10 +14,11 @@ from ..arrays import Floats
 from ..attitude.stability import attitude_multiplier, growth_of, warn_of_a_fall
 from ..averaging.pendulum import Pendulum, is_overlapping
 from ..caveats import records_warnings
-from ..dynamics.equation import Equation
-from ..dynamics.memory import require_exact_memory
+from ..dynamics.engines import dynamics_of
 from ..dynamics.period_map import check_jacobian_error
-from ..dynamics.system import Dynamics, System, dynamics_of
+from ..dynamics.planar.equation import Equation
+from ..dynamics.planar.memory import require_exact_memory
+from ..dynamics.protocol import Dynamics
 from ..errors import InputError
 from ..model import keys
 from ..model.model import Model
@@ -276,7 +277,7 @@ def checked(equation: Dynamics, resonance: ResonanceLike, period: int | None = N
 def harmonics_for(dynamics: Dynamics, period: int | None) -> list[Harmonic]:
     """All in the range of the equation's terms, or those that can have an orbit of this period."""
     equation = dynamics.planar
-    if period is None and _is_searched(dynamics):
+    if period is None and dynamics.has_variables:
         # A search is too dear for the faint ones, and 1:1 may hold by another variable's figure.
         largest = max(equation.resonances.values(), default=0)
         return sorted({2, *(k for k, x in equation.resonances.items() if x > _FAINT * largest)})
@@ -303,11 +304,6 @@ def _too_weak(equation: Equation, k: Harmonic) -> bool:
     return 0 < equation.resonances.get(k, 0) <= RESOLVED * equation.rounding_noise(k)
 
 
-def _is_searched(dynamics: Dynamics) -> bool:
-    """Whether it has variables of the user's, of which the planar theory knows nothing."""
-    return isinstance(dynamics, System) and bool(dynamics.form.variables)
-
-
 def _come_in_families(dynamics: Dynamics, k: Harmonic, period: int | None) -> bool:
     """Return whether the periodic orbits form continuous families, so that none is isolated.
 
@@ -315,7 +311,7 @@ def _come_in_families(dynamics: Dynamics, k: Harmonic, period: int | None) -> bo
     periodic motion in that frame, other than rest, is still periodic after any shift in time.
     """
     equation = dynamics.planar
-    is_steady = not (equation.terms.eccentricity or equation.user or _is_searched(dynamics))
+    is_steady = not (equation.terms.eccentricity or equation.user or dynamics.has_variables)
     return is_steady and (k != 2 or (period or 1) > 1)
 
 
@@ -323,7 +319,7 @@ def orbits_at(dynamics: Dynamics, k: Harmonic, period: int | None) -> list[Fixed
     if _come_in_families(dynamics, k, period):
         return []
     isolated = dynamics.planar.depends_on_angles and not _too_weak(dynamics.planar, k)
-    return fixed_points(dynamics, k, period) if isolated or _is_searched(dynamics) else []
+    return fixed_points(dynamics, k, period) if isolated or dynamics.has_variables else []
 
 
 def centre_of(dynamics: Dynamics, k: Harmonic) -> FixedPoint | None:
@@ -335,7 +331,7 @@ def is_untrapped(dynamics: Dynamics, k: Harmonic) -> bool:
     them most, so they grow with a live one too."""
     held = dynamics.planar.with_core_at(spin_of(k))
     return (
-        not _is_searched(dynamics) and k in held.resonances and Pendulum(held, k).trap_level is None
+        not dynamics.has_variables and k in held.resonances and Pendulum(held, k).trap_level is None
     )
 
 
@@ -344,7 +340,7 @@ def why_none(dynamics: Dynamics, k: Harmonic, period: int | None = None) -> str:
 
     The text claims that no orbit exists only where the forcing is weak enough to be sure.
     """
-    if _is_searched(dynamics):
+    if dynamics.has_variables:
         return (
             f"none of period {period or dynamics.period_of(k)} was found from any theta, with the "
             "other variables within a few scales of their starts. An angle that turns at a rate of "

@@ -21,11 +21,12 @@ from ..arrays import Floats
 from ..attitude.body import why_no_moments
 from ..averaging.pendulum import is_overlapping
 from ..caveats import records_warnings, silence, warn
-from ..dynamics.equation import TWO_PI, Equation, equation_of, has_variables
-from ..dynamics.flow import flow_of
+from ..dynamics.engines import system_of
 from ..dynamics.measures import spin_interval
-from ..dynamics.period_map import identities
-from ..dynamics.system import Dynamics, system_of
+from ..dynamics.planar.equation import TWO_PI, Equation, checked_model, equation_of
+from ..dynamics.planar.flow import flow_of
+from ..dynamics.planar.runs import identities
+from ..dynamics.protocol import Dynamics
 from ..dynamics.threads import run_all, thread_count
 from ..errors import InputError
 from ..model import keys
@@ -145,7 +146,7 @@ def portrait(
     theta = whole.theta_period * (index * (math.sqrt(5) - 1) / 2 % 1)
     spin = low + (high - low) * (index + 0.5) / starts
     if tide is None:
-        is_planar = isinstance(whole, Equation)
+        is_planar = len(whole.names) == 2
         tide = whole.planar.has_tide and (
             not is_planar or _can_keep_tide(whole.planar, low, high, orbits)
         )
@@ -188,7 +189,7 @@ def portrait(
 
 def _shown(model: Model, tide: bool | None, orbits: int) -> Dynamics:
     """Return the dynamics that a section can show, and warn of what it leaves out."""
-    if has_variables(model) or (model._memory and tide):
+    if checked_model(model)._variables or (model._memory and tide):
         return system_of(model)
     whole = equation_of(model)
     if model._memory:
@@ -280,7 +281,7 @@ def _as_shown(model: Model, shown: Dynamics) -> Model:
         return model
     with silence():
         model = model if shown.planar.has_tide else model.replace(law="none")
-        has_lost_its_core = isinstance(shown, Equation) and keys.CORE[1] in dict(model._values)
+        has_lost_its_core = "core_spin" not in shown.names and keys.CORE[1] in dict(model._values)
         return model.replace(**{keys.CORE[1]: "1e40 yr"}) if has_lost_its_core else model
 
 

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Floats
-from ..dynamics.equation import TWO_PI
-from ..dynamics.flow import Flow
+from ..dynamics.planar.equation import TWO_PI
+from ..dynamics.planar.flow import Flow
 from ..dynamics.routes import Route
 from ..resonance import Harmonic, period_of, simplest, spin_of
 
@@ -152,7 +152,7 @@ class Rotation:
 
 def rotation_from(flow: Flow, theta: float, spin: float, most: int) -> Rotation:
     """On a fixed orbit. A core starts at the mantle's spin."""
-    state = flow.new_states(np.array([theta]), np.array([spin]))
+    state = flow.family.new_states(np.array([theta]), np.array([spin]))
     for found in rotations(flow, flow.fixed_elements, state, flow.route("auto"), most):
         if found.is_plain:
             break
@@ -172,6 +172,6 @@ def rotations(
     state["clock"] = 0
     while size <= max(most, _SHORTEST):
         orbits = np.arange(rows.shape[1] + 1, size + 1, dtype=float)
-        rows = np.hstack([rows, flow.sample(elements, state, orbits, route, stop)])
+        rows = np.hstack([rows, flow.sample(elements, state, orbits, route, stop)[:4]])
         yield Rotation(flow.family.symmetry, rows[1], rows[3])
         size *= 4

@@ -15,9 +15,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..dynamics.arcs import ROUNDING
-from ..dynamics.equation import TWO_PI, Equation
-from ..dynamics.flow import flow_of
-from ..dynamics.period_map import identities
+from ..dynamics.planar.equation import TWO_PI, Equation
+from ..dynamics.planar.flow import flow_of
+from ..dynamics.planar.runs import identities
 from ..errors import ComputationError
 from ..resonance import Harmonic, spin_of
 

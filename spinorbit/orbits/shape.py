@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from ..dynamics.planar.user_torques import angles
+from ..dynamics.protocol import Dynamics
 from ..dynamics.routes import TOLERANCE
-from ..dynamics.system import Dynamics
-from ..dynamics.user_torques import angles
 from ..resonance import spin_of
 from .circle import Circle
 from .fixed_points import states_of

@@ -11,8 +11,9 @@ from itertools import islice, product
 import numpy as np
 
 from ..arrays import Floats
-from ..dynamics.equation import TWO_PI
-from ..dynamics.system import System
+from ..dynamics.engines import runs_of
+from ..dynamics.planar.equation import TWO_PI
+from ..dynamics.protocol import Dynamics
 from ..errors import ComputationError
 from ..resonance import Harmonic, spin_of
 from .newton import sizes_of
@@ -26,7 +27,7 @@ _ITERATIONS = 30
 _LONGEST_STEP = 0.4  # of Newton's method, in each variable's scale
 
 
-def guesses_for(system: System, k: Harmonic, period: int) -> list[Floats]:
+def guesses_for(system: Dynamics, k: Harmonic, period: int) -> list[Floats]:
     states, span = _grid(system, k, period), TWO_PI * period
     found: dict[tuple[float, ...], Floats] = {}
     for _ in range(_ITERATIONS):
@@ -52,7 +53,7 @@ def guesses_for(system: System, k: Harmonic, period: int) -> list[Floats]:
     return [*found.values()]
 
 
-def _grid(system: System, k: Harmonic, period: int) -> Floats:
+def _grid(system: Dynamics, k: Harmonic, period: int) -> Floats:
     columns = _ANGLES_PER_HALF_TURN * period * 2 // system.symmetry
     theta = system.theta_period * (np.arange(columns) + 0.1) / columns
     level = system.starts(theta, spin_of(k))
@@ -72,18 +73,18 @@ def _grid(system: System, k: Harmonic, period: int) -> Floats:
     return np.asarray(states[np.unique(states.round(9), True, axis=0)[1]])
 
 
-def _settled(system: System, starts: Floats) -> Floats:
+def _settled(system: Dynamics, starts: Floats) -> Floats:
     """Their theta and spin, with the other variables as the flow leaves them."""
     later = starts.copy()
     try:
-        system.advance(later, np.full(len(later), _SETTLING))
+        runs_of(system).advance(later, np.full(len(later), _SETTLING), "auto", 1)
     except ComputationError:
         return starts
     later[:, :2] = starts[:, :2]
     return np.where(system.is_angle, starts, later)
 
 
-def _arcs(system: System, states: Floats, ends: float | Floats) -> tuple[Floats, Floats, Floats]:
+def _arcs(system: Dynamics, states: Floats, ends: float | Floats) -> tuple[Floats, Floats, Floats]:
     """Of those that can be integrated: one that cannot must not hide the others."""
     try:
         arcs = system.arcs(states, ends, tangents=np.ndim(ends) == 0)

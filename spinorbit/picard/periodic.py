@@ -22,7 +22,7 @@ from ..averaging.means import anomalies
 from ..averaging.pendulum import Pendulum
 from ..averaging.potential import Potential
 from ..caveats import records_warnings, warn
-from ..dynamics.equation import equation_of, require_no_memory, wrapped
+from ..dynamics.planar.equation import equation_of, require_planar, wrapped
 from ..errors import ComputationError
 from ..model.constants import constants_of
 from ..model.model import Model
@@ -143,7 +143,7 @@ def approximate(
     PeriodicApproximation
     """
     order = count("order", order, 0, MAX_ORDER)
-    require_no_memory(model, "approximate")
+    require_planar(model, "approximate")
     equation = equation_of(model)
     k = resonant_harmonic(equation, resonance)
     equation = equation.with_core_at(spin_of(k))

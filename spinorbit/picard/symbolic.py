@@ -7,7 +7,7 @@ from typing import Any
 from ..averaging.first_iterate import resonant_harmonic
 from ..averaging.pendulum import Pendulum
 from ..caveats import records_warnings
-from ..dynamics.equation import equation_of, require_no_memory
+from ..dynamics.planar.equation import equation_of, require_planar
 from ..generator.catalogue import SPLINE_PIECE
 from ..model import keys
 from ..model.constants import constants_of
@@ -87,7 +87,7 @@ def formulas(model: Model, resonance: ResonanceLike) -> Formulas:
     from ..generator.physics import picard
     from ..generator.physics.steps import Steps
 
-    require_no_memory(model, "formulas")
+    require_planar(model, "formulas")
     equation = equation_of(model)
     require_closed_forms(equation, "approximate")
     k, constants = resonant_harmonic(equation, resonance), constants_of(model)

@@ -25,9 +25,9 @@ from ..arrays import Floats
 from ..averaging.first_iterate import resonant_harmonic
 from ..averaging.pendulum import Pendulum
 from ..caveats import records_warnings, silence, warn
-from ..dynamics.equation import Equation, equation_of, require_no_memory, wrapped
 from ..dynamics.measures import times_of
-from ..dynamics.user_torques import angles
+from ..dynamics.planar.equation import Equation, equation_of, require_planar, wrapped
+from ..dynamics.planar.user_torques import angles
 from ..errors import ComputationError, InputError
 from ..kernels.routines import on_arrays
 from ..model.constants import constants_of
@@ -207,7 +207,7 @@ def approximate_torus(model: Model, resonance: ResonanceLike, order: int = 1) ->
     TorusApproximation
     """
     order = count("order", order, 0, MAX_ORDER)
-    require_no_memory(model, "approximate_torus")
+    require_planar(model, "approximate_torus")
     equation = equation_of(model)
     require_closed_forms(equation, "attractor")
     k = resonant_harmonic(equation, resonance)

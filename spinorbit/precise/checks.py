@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from ..dynamics.equation import TWO_PI, equation_of
-from ..dynamics.flow import flow_of
-from ..dynamics.period_map import identities
+from ..dynamics.planar.equation import TWO_PI, equation_of
+from ..dynamics.planar.flow import flow_of
+from ..dynamics.planar.runs import identities
 from ..dynamics.routes import Method
 from ..model.constants import constants_of
 from ..model.model import Model

@@ -9,9 +9,8 @@ from itertools import chain, product
 from typing import Any
 
 from .. import kernels
-from ..dynamics.equation import equation_of
-from ..dynamics.memory import require_exact_memory
-from ..dynamics.system import System, dynamics_of
+from ..dynamics.engines import dynamics_of, form_of
+from ..dynamics.planar.memory import require_exact_memory
 from ..errors import ComputationError
 from ..kernels.routines import on_arrays, routine
 from ..model.constants import Constants, constants_of
@@ -48,8 +47,9 @@ class Problem:
 
 def problem_of(model: Model, digits: int, held_core: bool = False) -> Problem:
     require_exact_memory(model)
-    dynamics = equation_of(model) if held_core else dynamics_of(model)  # refuses unsound formulas
-    own = dynamics.form if isinstance(dynamics, System) else model._torques
+    dynamics = dynamics_of(model, holds_the_core=held_core)  # refuses unsound formulas
+    form = None if held_core else form_of(model)
+    own = form or model._torques
     sources = {
         name: text for x in (None, model._law, own) for name, text in kernels.load(x).PYTHON.items()
     }
@@ -58,7 +58,7 @@ def problem_of(model: Model, digits: int, held_core: bool = False) -> Problem:
     problem = Problem(
         sources, constants_of(model, max(digits, DOUBLE + 1)), dynamics.symmetry, *limits
     )
-    if not isinstance(dynamics, System):
+    if not form:
         return problem
     module = kernels.load(own)
     return replace(

@@ -6,7 +6,7 @@ Hansen coefficient with the model, so it notices a mistake that the other checks
 
 import numpy as np
 
-from ..dynamics.equation import figure_and_tide
+from ..dynamics.planar.equation import figure_and_tide
 from ..model.constants import constants_of
 from ..model.model import Model
 from .checks import Check, check

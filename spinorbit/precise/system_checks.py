@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Floats
-from ..dynamics.equation import TWO_PI
-from ..dynamics.system import System
+from ..dynamics.planar.equation import TWO_PI
+from ..dynamics.system.system import System
 from ..model.model import Model
 from .arithmetic import arithmetic
 from .checks import Check, check

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 
 from ..arrays import Floats
 from ..averaging.summary import Summary
-from ..dynamics.equation import equation_of
-from ..dynamics.system import dynamics_of
+from ..dynamics.engines import dynamics_of
+from ..dynamics.planar.equation import equation_of
 from ..dynamics.trajectory import Trajectory
 from ..orbits.attractor import Attractor
 from ..orbits.bifurcation import Bifurcation

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import colormaps, colors
 from matplotlib.axes import Axes
 
-from ..dynamics.system import dynamics_of
+from ..dynamics.engines import dynamics_of
 from ..orbits.portrait import Portrait
 from .style import VERMILION, finish
 

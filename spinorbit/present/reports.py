@@ -12,9 +12,8 @@ from ..attitude.body import has_a_flattening, why_no_moments
 from ..attitude.stability import falls_over, planar_parts
 from ..averaging.summary import Summary
 from ..dynamics.building import Build
-from ..dynamics.equation import has_variables
-from ..dynamics.system import scales_of
 from ..dynamics.trajectory import Trajectory
+from ..dynamics.variables.roles import scales_of
 from ..evolution.history import History
 from ..generator.catalogue import MEMORY
 from ..model.model import Model
@@ -200,7 +199,10 @@ def _(result: History) -> Report:
         ("start", f"theta = {result.theta[0]:.6f}, spin = {result.spin[0]:.6f}"),
         ("final spin", f"{result.final_spin:.4f}"),
         ("the core's", "-" if result.final_core_spin is None else f"{result.final_core_spin:.4f}"),
-        *((f"final {name}", figure(value)) for name, value in result.final_variables.items()),
+        *(
+            (f"final {name}", figure(value))
+            for name, value in {**result.final_variables, **result.final_outputs}.items()
+        ),
         ("the primary's", figure(result.final_primary_spin, 5)),
         ("final eccentricity", figure(result.final_eccentricity, 4)),
         ("final semi-major axis", figure(result.final_semi_major_axis, 5, "m")),
@@ -249,7 +251,7 @@ def _(result: Build) -> Report:
     state = "already compiled" if result.cached else f"compiled in {result.seconds:.1f} s"
     binaries = [("kernel", str(path)) for path in (result.binary, result.torque_binary) if path]
     files = facts(*binaries, *(("source", str(path)) for path in result.emitted))
-    other = "system" if has_variables(result.model) else "torques"
+    other = "system" if result.model._variables else "torques"
     parts = f"{result.model.law} law" + (f" and the {other}" if result.torque_binary else "")
     return Report(f"The {parts} of {result.model.name}: {state}", [files])
 

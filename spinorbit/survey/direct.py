@@ -5,7 +5,7 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from statistics import NormalDist
@@ -19,17 +19,15 @@ from ..averaging.core_drift import has_core_drift
 from ..capture.solution import MATTERS, Equilibrium, Shares, by_gap, likely_resonances, ordered
 from ..capture.theory import odds_in_the_plane, strip_edges
 from ..caveats import gathered, records_warnings, warn, without
-from ..dynamics.equation import equation_of, has_variables
-from ..dynamics.flow import flow_of
+from ..dynamics.engines import fixed_flow
 from ..dynamics.interval import covering, interval_of
 from ..dynamics.measures import duration, spin_interval
+from ..dynamics.planar.equation import equation_of
 from ..dynamics.routes import Method, method_of
-from ..dynamics.system import system_of
-from ..dynamics.system_runs import is_explicit
 from ..dynamics.threads import thread_count
+from ..dynamics.variables.roles import followed
 from ..errors import InputError, SpinorbitError
 from ..evolution.batch import NON_RESONANT, UNDECIDED
-from ..evolution.convergence import limit_of
 from ..evolution.criteria.equilibrium import ARRIVED, stable_zeros
 from ..evolution.duration import orbits_on_the_averaged_equation, run_of
 from ..evolution.loop import Evolution
@@ -113,7 +111,12 @@ class Survey(Result):
         """The theory's shares for the same starts, and what it warns of or why it refuses."""
         with gathered() as caveats:
             try:
-                is_slow = self.model._orbit_varies or constants_of(self.model).couplings
+                model = followed(self.model)
+                is_slow = (
+                    model._orbit_varies
+                    or constants_of(model).couplings
+                    or (model._roles and model._roles.slow)
+                )
                 years = self.years if is_slow else None
                 ends = self.strip_edges[0], self.strip_edges[-1]
                 odds = odds_in_the_plane(self.model, ends, 1, years)
@@ -222,8 +225,7 @@ def capture_survey(
         )
     if model._love and not model._evolves:  # An orbit that evolves checks its own legs.
         spins = survey.histories["final_spin"]
-        planar = replace(model, _torques=None, _variables=()) if has_variables(model) else model
-        interval_of(planar, plan.years).check_love_table([*edges, spins.min(), spins.max()])
+        interval_of(model, plan.years).check_love_table([*edges, spins.min(), spins.max()])
     _check_the_undecided(plan, survey)
     _check_against_theory(survey)
     _check_the_attitude(survey)
@@ -238,10 +240,6 @@ def _plan(
     method: Method,
     out: str | os.PathLike[str] | None,
 ) -> Plan:
-    if has_variables(model):
-        is_explicit(method)
-        limit = limit_of(system_of(model), years)
-        return Plan(model, ends, seed, limit, method, limit_is_default=years is None)
     if model._evolves:
         course = course_of(model, years)
         Responding(course, method).check_validity(*ends)
@@ -256,9 +254,13 @@ def _plan(
         is_rounding = abs(stored.plan.limit - limit) <= 1
         if is_rounding or (by_default and stored.plan.limit_is_default):
             limit = stored.plan.limit
-    averaged = method == "auto" and (
-        interval.family.has_slow_variables
-        or min(orbits_on_the_averaged_equation(interval, *ends), limit) >= Circulation.shortest
+    averaged = (
+        method == "auto"
+        and interval.family.is_averaged
+        and (
+            interval.family.has_slow_variables
+            or min(orbits_on_the_averaged_equation(interval, *ends), limit) >= Circulation.shortest
+        )
     )
     length = interval.years if model._history else None
     return Plan(
@@ -368,7 +370,9 @@ def _equilibria(plan: Plan, histories: np.ndarray) -> tuple[Equilibrium, ...]:
     if not len(ends):
         return ()
     table = plan.model._table
-    if plan.orbit_changes or (table and table.time is None):  # the second, if its file has gone
+    roles = followed(plan.model)._roles
+    # A table has no times if its file has gone.
+    if plan.orbit_changes or (roles and roles.slow) or (table and table.time is None):
         return by_gap(ends["final_spin"], np.full(len(ends), 1 / len(histories)))
     equation = interval_of(plan.model, plan.years).family.nodes[0]
     zeros, found = stable_zeros(equation) or [math.inf], []
@@ -381,7 +385,7 @@ def _equilibria(plan: Plan, histories: np.ndarray) -> tuple[Equilibrium, ...]:
             measured = float(
                 np.median(
                     [
-                        rotation_from(flow_of(equation.without_core), x, y, 4096).mean
+                        rotation_from(fixed_flow(equation.without_core), x, y, 4096).mean
                         for x, y in states
                     ]
                 )
@@ -395,13 +399,15 @@ def _check_the_undecided(plan: Plan, survey: Survey) -> None:
     """Warn from the rows themselves, so that a resumed survey warns as a fresh one does."""
     rows, model = survey.histories, plan.model
     spins = rows["final_spin"][rows["outcome"] == UNDECIDED]
-    if has_variables(model) or len(spins) <= MATTERS * len(rows):
+    if len(spins) <= MATTERS * len(rows):
         return
     if model._evolves:
         equations = [equation_of(model, quietly=True)]
     else:
         family = interval_of(model, plan.years).family
-        equations = family.corners if family.dissipates or family.orbit_changes else []
+        equations = (
+            family.corners if family.is_averaged and (family.dissipates or family.changes) else []
+        )
     check_undecided_share(equations, spins, len(rows))
 
 

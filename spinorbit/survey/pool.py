@@ -1,9 +1,8 @@
 """Many histories at once: a pool that keeps the vector lanes full, refilled as they end."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from itertools import islice
 from threading import Event, Lock
 from typing import NamedTuple
@@ -12,14 +11,15 @@ import numpy as np
 
 from .. import __version__
 from ..arrays import Floats, Integers
-from ..dynamics.equation import equation_of
+from ..dynamics.engines import system_of
 from ..dynamics.interval import interval_of
+from ..dynamics.planar.equation import equation_of
 from ..dynamics.routes import Method, instruction_set
-from ..dynamics.system import system_of
 from ..dynamics.threads import run_all
+from ..dynamics.variables.roles import followed
 from ..evolution.batch import Batch
-from ..evolution.convergence import endings
-from ..evolution.loop import Evolution, Starts
+from ..evolution.given_orbit import GivenOrbit
+from ..evolution.loop import Orbit, Starts, follow
 from ..evolution.responding.course import course_of
 from ..evolution.responding.histories import Responding
 from ..generator.codegen.fingerprint import fingerprint
@@ -48,7 +48,6 @@ class Row(NamedTuple):
 
 
 COLUMNS = tuple(name for name in Row._fields if name not in Row._field_defaults)
-_NO_ORBIT = tuple(Row._field_defaults.values())
 
 Sink = Callable[[list[Row]], None]
 
@@ -75,10 +74,10 @@ class Plan:
     def columns(self) -> tuple[str, ...]:
         return Row._fields if self.model._evolves else COLUMNS
 
-    def evolution(self) -> Evolution | Responding:
+    def orbit(self) -> Orbit:
         if self.model._evolves:
             return Responding(course_of(self.model, self.years), self.method)
-        return Evolution(interval_of(self.model, self.years).ending_at(self.limit), self.method)
+        return GivenOrbit(interval_of(self.model, self.years).ending_at(self.limit), self.method)
 
     def starts(self, samples: Integers, period: float | None = None) -> tuple[Floats, Floats]:
         """Uniform on one period of theta and on (low, high]. A sample's start does not depend on
@@ -87,8 +86,8 @@ class Plan:
         raw = np.random.PCG64(self.seed).advance(2 * first).random_raw(2 * (last + 1 - first))
         uniform = (raw.reshape(-1, 2)[samples - first] >> np.uint64(11)) * 2.0**-53
         low, high = self.spin_range
-        if period is None and self.model._variables:
-            period = system_of(self.model).period_of_starts
+        if period is None and (model := followed(self.model))._variables:
+            period = system_of(model).period_of_starts
         period = period or equation_of(self.model, quietly=True).theta_period
         return period * uniform[:, 0], high - (high - low) * uniform[:, 1]
 
@@ -109,11 +108,7 @@ def run_on_threads(
     """``sink`` gets the rows as they come, from one thread at a time, until ``stop`` is set."""
     waiting, lock = iter(samples), Lock()
     threads = min(threads, len(samples))
-    if plan.model._variables:
-        most, follow = _BATCH, partial(_rows_of_a_system, plan)
-    else:
-        most = _BATCH if plan.orbit_changes else _POOL
-        follow = partial(_rows_in_the_plane, plan.evolution())
+    orbit, most = plan.orbit(), _BATCH if plan.orbit_changes else _POOL
     size = min(most, -(-len(samples) // threads))
 
     def work(_: int, stop: Event) -> None:
@@ -122,31 +117,11 @@ def run_on_threads(
                 taken = np.array([*islice(waiting, 0 if stop.is_set() else count)], np.int64)
             return (taken, *plan.starts(taken)) if len(taken) else (taken, np.zeros(0), np.zeros(0))
 
-        for rows in follow(take, size, stop):
+        for batch in follow(orbit, take, size, stop):
             with lock:
-                sink(rows)
+                sink(_rows(batch))
 
     run_all(work, range(threads), threads, stop)
-
-
-def _rows_of_a_system(
-    plan: Plan, take: Callable[[int], Starts], size: int, stop: Event
-) -> Iterator[list[Row]]:
-    system = system_of(plan.model)
-    while len((starts := take(size))[0]):
-        each = [*zip(*(column.tolist() for column in starts), strict=True)]
-        for ended in endings(system, system.starts(*starts[1:]), plan.limit, plan.method, stop):
-            times = (np.nan if x.reason else x.orbits * system.period for x in ended)
-            yield [
-                Row._make([*each[x.row], x.outcome, time, *x.state[:2].tolist(), *_NO_ORBIT])
-                for x, time in zip(ended, times, strict=True)
-            ]
-
-
-def _rows_in_the_plane(
-    evolution: Evolution | Responding, take: Callable[[int], Starts], size: int, stop: Event
-) -> Iterator[list[Row]]:
-    return map(_rows, evolution.follow(take, size, stop))
 
 
 def _rows(batch: Batch) -> list[Row]:

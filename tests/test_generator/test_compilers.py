@@ -13,7 +13,7 @@ from oracle import ROOT, case, python
 from spinorbit.generator import catalogue
 from spinorbit.generator.codegen import compiler, glue, render
 
-from spinorbit.dynamics.system import form_of
+from spinorbit.dynamics.engines import form_of
 
 
 def need(*programs):

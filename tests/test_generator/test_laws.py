@@ -7,7 +7,7 @@ from spinorbit.generator.physics import laws
 
 import spinorbit
 from spinorbit import InputError, ValidityWarning
-from spinorbit.dynamics.equation import equation_of
+from spinorbit.dynamics.planar.equation import equation_of
 from spinorbit.precise.checks import check_accelerations
 
 VOIGT = {"voigt_time": "3 yr", "voigt_compliance": 0.2}

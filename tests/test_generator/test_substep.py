@@ -6,7 +6,7 @@ import sympy
 from spinorbit.generator.catalogue import System, Torque, Variable
 from spinorbit.generator.codegen.printer import FusingPrinter
 from spinorbit.generator.codegen.system_routines import system_routines
-from spinorbit.generator.physics import kepler
+from spinorbit.generator.physics.orbit import kepler
 
 
 def substep_of(torque, **rates):

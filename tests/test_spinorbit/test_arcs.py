@@ -9,8 +9,8 @@ from spinorbit.generator.parsing import syntax
 import spinorbit
 from spinorbit import poincare_jacobian, poincare_map
 from spinorbit.dynamics.interval import interval_of
-from spinorbit.dynamics.pulses import narrowest_pulse
-from spinorbit.dynamics.table import arc_cells
+from spinorbit.dynamics.planar.pulses import narrowest_pulse
+from spinorbit.dynamics.planar.table import arc_cells
 from spinorbit.model.enclosures import Formula
 
 TORQUE = "1e-2 * n**2 * sin(3*theta - 3*true_anomaly) * cos(spin) / distance**4"
@@ -110,7 +110,7 @@ def test_it_follows_slow_variables_as_the_integrator_does(name):
     assert fast.spin == pytest.approx(slow.spin, abs=1e-10)
     interval = interval_of(model, years)
     flow, elements = interval.flow, next(interval.windows()).elements
-    states = flow.new_states(*starts(20, 2.6, 2.8))
+    states = flow.family.new_states(*starts(20, 2.6, 2.8))
     done = flow.advance_states(elements, states, 40, flow.route("tabulated"))
     assert done.orbits == 800 and done.lanes + done.adaptive < 8
 

@@ -4,8 +4,8 @@ from oracle import ORBITS, angle_between
 
 import spinorbit
 from spinorbit import ComputationError, InputError, ValidityWarning
-from spinorbit.dynamics.equation import equation_of
-from spinorbit.dynamics.flow import flow_of
+from spinorbit.dynamics.planar.equation import equation_of
+from spinorbit.dynamics.planar.flow import flow_of
 from spinorbit.paper import printed
 from spinorbit.paper.table_four import last_unit
 

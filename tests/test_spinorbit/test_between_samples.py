@@ -19,10 +19,10 @@ from spinorbit.arguments import MAX_MEAN_SPIN
 from spinorbit.averaging.drift import gaps, spin_grid, torque_zeros
 from spinorbit.averaging.resolution import resolved
 from spinorbit.averaging.roots import sign_changes
-from spinorbit.dynamics.ephemeris import Ephemeris
-from spinorbit.dynamics.equation import Equation, equation_of, terms_of
 from spinorbit.dynamics.measures import one_spin, spin_interval
-from spinorbit.dynamics.splines import Spline
+from spinorbit.dynamics.orbit.ephemeris import Ephemeris
+from spinorbit.dynamics.orbit.splines import Spline
+from spinorbit.dynamics.planar.equation import Equation, equation_of, terms_of
 from spinorbit.model.complex_parts import parts
 from spinorbit.model.enclosures import NODES, Formula
 from spinorbit.model.files import from_text

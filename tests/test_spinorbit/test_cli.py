@@ -150,7 +150,7 @@ def test_every_public_name_is_there_and_documented():
 def test_a_plot_runs_no_history(mercury, monkeypatch):
     results = [spinorbit.spindown(mercury, 1.55, "3:2", history=asked) for asked in (False, True)]
     assert results[1].history.capture_time == pytest.approx(results[1].time, rel=0.3, abs=0)
-    monkeypatch.delattr("spinorbit.dynamics.flow.Flow.advance")
+    monkeypatch.delattr("spinorbit.dynamics.planar.flow.Flow.advance")
     without, beside = (len(result.plot(Figure().subplots()).lines) for result in results)
     assert beside == without + 1
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import spinorbit
-from spinorbit.dynamics.series import taylor_table
+from spinorbit.dynamics.planar.series import taylor_table
 from spinorbit.model.hansen import hansen
 
 

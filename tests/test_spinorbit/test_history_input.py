@@ -9,7 +9,7 @@ from oracle import case
 
 import spinorbit
 from spinorbit import InputError, ValidityWarning
-from spinorbit.dynamics.ephemeris import Ephemeris
+from spinorbit.dynamics.orbit.ephemeris import Ephemeris
 from spinorbit.model.files import from_text
 
 TIMES = np.array([0, 400, 1000, 1500, 2500, 3000, 4000.0])

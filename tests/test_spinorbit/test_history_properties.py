@@ -6,8 +6,8 @@ import random_models
 from oracle import angle_between, case
 
 from spinorbit import evolve
-from spinorbit.dynamics.equation import equation_of
 from spinorbit.dynamics.interval import interval_of
+from spinorbit.dynamics.planar.equation import equation_of
 from spinorbit.dynamics.states import new_states
 from spinorbit.resonance import harmonic_of
 

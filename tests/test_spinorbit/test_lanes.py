@@ -9,7 +9,7 @@ from spinorbit.generator.codegen import extrapolation
 
 import spinorbit
 from spinorbit import kernels, poincare_jacobian, poincare_map
-from spinorbit.dynamics.equation import equation_of
+from spinorbit.dynamics.planar.equation import equation_of
 
 
 def assert_follows(model, acceleration, states, theta_error=1e-12, spin_error=1e-13):

@@ -34,7 +34,7 @@ def test_the_generator_imports_up_its_rows_of_that_table():
     order = re.findall(r"^\| `generator/(\w+)", table, re.M)
     assert {path.parent.name for path in ROOT.glob("generator/*/__init__.py")} == set(order)
     for rank, part in enumerate(order):
-        for path in ROOT.glob(f"generator/{part}/*.py"):
+        for path in ROOT.glob(f"generator/{part}/**/*.py"):
             assert not set(imports(path, ROOT / "generator")) & set(order[rank + 1 :]), path
 
 

@@ -11,8 +11,8 @@ from spinorbit.generator.parsing import syntax
 
 import spinorbit
 from spinorbit import InputError
-from spinorbit.dynamics import splines
-from spinorbit.dynamics.ephemeris import Ephemeris
+from spinorbit.dynamics.orbit import splines
+from spinorbit.dynamics.orbit.ephemeris import Ephemeris
 from spinorbit.model import torques, variables
 from spinorbit.reading import text_file
 
@@ -122,7 +122,7 @@ def test_a_table_in_parts_is_the_table_whole(tmp_path, monkeypatch):
     whole, count, powers = read()
     monkeypatch.setattr(text_file, "_BLOCK", 1000)
     monkeypatch.setattr(splines, "ROWS_AT_ONCE", 256)
-    monkeypatch.setattr("spinorbit.dynamics.ephemeris.ROWS_AT_ONCE", 256)
+    monkeypatch.setattr("spinorbit.dynamics.orbit.ephemeris.ROWS_AT_ONCE", 256)
     parted, more, same = read()
     assert parted == whole and (count, more) == (1, 12)
     assert same == pytest.approx(powers, abs=1e-18)

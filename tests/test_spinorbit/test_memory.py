@@ -242,7 +242,7 @@ def test_the_time_and_the_frequency_domain_agree_on_random_bodies(seed):
 def test_that_check_sees_a_wrong_relaxation(monkeypatch):
     from dataclasses import replace
 
-    from spinorbit.dynamics import memory
+    from spinorbit.dynamics.planar import memory
 
     fit = memory._fit
     monkeypatch.setattr(

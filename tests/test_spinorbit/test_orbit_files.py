@@ -17,7 +17,7 @@ from scipy.integrate import solve_ivp
 import spinorbit
 from spinorbit import InputError, ValidityWarning
 from spinorbit.caveats import gathered
-from spinorbit.dynamics.ephemeris import Ephemeris
+from spinorbit.dynamics.orbit.ephemeris import Ephemeris
 from spinorbit.model.files import from_text
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -80,7 +80,7 @@ def test_the_changed_model_example():
 
 @pytest.mark.slow
 def test_forty_digits_are_those_of_fifty(mercury, monkeypatch):
-    from spinorbit.dynamics.equation import equation_of
+    from spinorbit.dynamics.planar.equation import equation_of
     from spinorbit.orbits import periodic as orbits
 
     centre = orbits.fixed_points(equation_of(mercury), 3)[:1]
@@ -146,7 +146,7 @@ def test_verify_passes_and_fails_with_eta_off_by_a_millionth(cli):
 
 
 def test_verify_holds_the_table_itself_to_account(mercury, monkeypatch):
-    from spinorbit.dynamics.flow import Flow
+    from spinorbit.dynamics.planar.flow import Flow
     from spinorbit.precise.checks import check_period_map
 
     advance = Flow.advance

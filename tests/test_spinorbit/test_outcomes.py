@@ -104,7 +104,7 @@ def test_an_orbit_attracts_with_a_free_core_when_no_eigenvalue_grows():
         linear = [[0, 1, 0], [-w * w, slope - friction, friction], [0, pull, -pull]]
         decays = bool(np.linalg.eigvals(linear).real.max() < 0)
         point = SimpleNamespace(
-            shapes=0, span=span, log_det=slope * span, stiffness=(w * span) ** 2, flip=4
+            state=(0, 1), span=span, log_det=slope * span, stiffness=(w * span) ** 2, flip=4
         )
         assert attracts(point, friction, pull) == decays
         seen.add((decays, slope < 0, slope < friction))
@@ -124,7 +124,12 @@ def test_a_spin_that_its_core_will_drag_out_is_not_trapped():
     interval = interval_of(model, 100.0)
     window, flow = next(interval.windows()), interval.flow
     batch = Batch.start(
-        np.arange(2), np.zeros(2), np.full(2, 1.5), window.pieces["powers"][0, 1, 0]
+        np.arange(2),
+        np.zeros(2),
+        np.full(2, 1.5),
+        flow.family,
+        window.pieces["powers"][0, 1, 0],
+        {},
     )
     batch.states["core"] = 1.5, 10
     later = batch.states.copy()
@@ -251,9 +256,11 @@ def test_a_separatrix_that_repels_keeps_the_starts_deep_inside():
 def test_an_examination_counts_the_push_of_a_rising_mean_motion():
     """Without that push, the tide is too strong for this figure."""
     interval = interval_of(case("migrating-lock"), 12_000)
-    window, state = next(interval.windows()), interval.flow.new_states(np.zeros(1), np.ones(1))
+    window, state = next(interval.windows()), interval.family.new_states(np.zeros(1), np.ones(1))
     stretch, route = float(window.stretch_at(np.zeros(1))[0]), interval.flow.route("auto")
-    examination = Examination(interval.flow, route, 0, state, 0.1, stretch, 256, False, None)
+    examination = Examination(
+        interval.flow, route, 0, state, window, tables_of(interval).slow, 256, False, None
+    )
     assert stretch == pytest.approx(5.1e-6 / (2 * np.pi), rel=1e-3, abs=0)
     assert not fixed_points(examination.equation, 2)
     assert len(fixed_points(examination.in_lock(2), 2)) == 2

@@ -9,8 +9,8 @@ from oracle import STEPS, andrade, angle_between, python, scipy_orbit
 
 import spinorbit
 from spinorbit import InputError, kernels, poincare_jacobian, poincare_map
-from spinorbit.dynamics.equation import equation_of
-from spinorbit.dynamics.flow import flow_of
+from spinorbit.dynamics.planar.equation import equation_of
+from spinorbit.dynamics.planar.flow import flow_of
 
 
 def starts(size, low=1.6, high=1.9):

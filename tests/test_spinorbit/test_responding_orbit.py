@@ -236,8 +236,8 @@ def test_the_new_keys_survive_a_file_a_pickle_and_replace():
     [
         ({"history": {"eccentricity": "0.1"}}, r"evolves.*\[history\]"),
         (
-            {"variables": {"x": {"rate": "-n * x", "start": 1}}},
-            r"evolves.*\[variables\]|\[variables\].*evolves",
+            {"variables": {"x": {"rate": "n", "start": 1}}, "torques": {"t": "1e-9*n**2*sin(x)"}},
+            r"evolves.*\[variables\].*x does not settle",
         ),
         ({"primary": {"radius": "1000 km", "tide": LAWS[0]}}, r"primary\.spin"),
         ({"primary": with_a_tide("3 kg")}, r"primary\.spin takes a period"),

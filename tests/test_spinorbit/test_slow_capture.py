@@ -10,7 +10,7 @@ from oracle import OTHER_BODIES, case
 import spinorbit
 from spinorbit import InputError, ValidityWarning
 from spinorbit.dynamics import interval
-from spinorbit.dynamics.table import limits
+from spinorbit.dynamics.planar.table import limits
 
 SURVEYS = {survey["name"]: survey for survey in OTHER_BODIES["surveys"]}
 FALLING = {"eccentricity": "0.2 - 1e-5 * t"}

@@ -8,8 +8,8 @@ from scipy.integrate import solve_ivp
 import spinorbit
 from spinorbit import InputError, ValidityWarning
 from spinorbit.averaging.core_drift import core_drift
-from spinorbit.dynamics.equation import equation_of
-from spinorbit.dynamics.flow import flow_of
+from spinorbit.dynamics.planar.equation import equation_of
+from spinorbit.dynamics.planar.flow import flow_of
 from spinorbit.dynamics.states import new_states
 
 CORE = {"inertia_fraction": 0.5, "coupling_time": "2000 yr"}

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 import spinorbit
 from spinorbit.attitude.body import attitude_of
-from spinorbit.dynamics.system import system_of
+from spinorbit.dynamics.engines import system_of
 
 TWO_PI = 2 * np.pi
 CORE = {"inertia_fraction": 0.4, "coupling_time": "3 yr"}

@@ -12,8 +12,8 @@ from oracle import OTHER_BODIES, angle_between, case, kepler_jacobian, kepler_or
 
 import spinorbit
 from spinorbit import poincare_jacobian, poincare_map
-from spinorbit.dynamics.equation import equation_of
-from spinorbit.dynamics.flow import flow_of
+from spinorbit.dynamics.planar.equation import equation_of
+from spinorbit.dynamics.planar.flow import flow_of
 
 # One formula, and so one kernel, for most of this file.
 TORQUES = {

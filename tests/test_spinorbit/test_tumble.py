@@ -12,7 +12,7 @@ from scipy.special import ellipj
 import spinorbit
 from spinorbit import InputError, tumble
 from spinorbit.attitude.body import attitude_of, orbit_axes
-from spinorbit.dynamics.system_runs import log_stretches
+from spinorbit.dynamics.system.runs import SystemRuns
 
 HYPERION = {"triaxiality": 0.262, "dynamical_flattening": 0.247, "test_particle": True}
 MAXWELL = {"law": "maxwell", "rigidity": "1e5 Pa", "maxwell_time": "0.2 day", "memory": True}
@@ -163,7 +163,9 @@ def test_the_exponent_is_that_of_the_variational_equations():
     model, theta = hyperion(), np.linspace(0, 3, 16)
     found, system = tumble(model, theta, 1.4, 0.8, 300 * period(model)), attitude_of(model)
     states = system.starts(*np.broadcast_arrays(theta, 1.4, 0.8))
-    logs, _ = log_stretches(system, states, np.full(16, 300), 1, np.tile(np.eye(7), (16, 1, 1)))
+    logs, _ = SystemRuns(system).stretch(
+        states, np.full(16, 300), np.tile(np.eye(7), (16, 1, 1)), 1
+    )
     assert found.chaotic.all()
     assert found.lyapunov_exponent.mean() == pytest.approx(
         logs.mean() / found.years, rel=0.1, abs=0

@@ -4,9 +4,10 @@ On an orbit that does not change, an outcome is a claim about all later time, an
 On one that does, it is a claim about the end of the run, and a capture before then may be undone.
 """
 
+from .convergence import Converged
 from .criterion import Checkpoint, Criterion
 from .energy import InsideASeparatrix, Trapped
-from .equilibrium import ApproachingAZero, AtAZero
+from .equilibrium import ApproachingAZero, AtAZero, Settling
 from .libration import Librating, ShrinkingLibration
 from .phase_slip import PhaseSlip
 
@@ -15,6 +16,8 @@ CRITERIA: tuple[type[Criterion], ...] = (
     InsideASeparatrix,
     Trapped,
     AtAZero,
+    Settling,
+    Converged,
     Librating,
     ShrinkingLibration,
     ApproachingAZero,

@@ -27,6 +27,7 @@ class Checkpoint:
 
     def __post_init__(self) -> None:
         self.settled, self.circulating = np.zeros((2, len(self.batch)), bool)
+        self.reasons: dict[int, str] = {}  # Why a history is undecided, where a criterion knows.
 
     @property
     def examinations(self) -> list[Examination]:
@@ -34,11 +35,12 @@ class Checkpoint:
         in_doubt = self.batch.open & ~self.settled
         return [each for each in self.due if in_doubt[each.row]]
 
-    def time_of(self, orbit: float) -> float:
+    def time_of(self, row: int, orbit: float) -> float:
         """In years. Before this window, by the parabola from the start of the run that joins it."""
-        first = self.window.pieces[0]
+        window = self.window.of(self.batch.states[row])
+        first = window.pieces[0]
         if orbit >= first["orbit"]:
-            return float(self.window.times_at(np.array([orbit]))[0])
+            return float(window.times_at(np.array([orbit]))[0])
         share, at_this_pace = (
             orbit / first["orbit"],
             first["orbit"] * 2 * np.pi / first["powers"][1, 0],
@@ -67,5 +69,14 @@ class Criterion(ABC):
 
     @property
     def can_be_final(self) -> bool:
-        """Only dissipation on an orbit that does not change makes an outcome last for ever."""
-        return self.family.dissipates and not self.family.orbit_changes
+        """Whether the planar equation can show an outcome that lasts for ever.
+
+        That takes dissipation, an equation that does not change, and no variable with a course of its own.
+        """
+        family = self.family
+        return (
+            family.dissipates
+            and not family.changes
+            and family.is_averaged
+            and family.has_a_steady_drift
+        )

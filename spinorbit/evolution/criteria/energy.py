@@ -17,7 +17,7 @@ import numpy as np
 from ...arrays import Booleans, Floats, Integers
 from ...averaging.pendulum import CORE_FOLLOWS, Pendulum, pendulum_of
 from ...averaging.tables import Tables, Wells
-from ...dynamics.equation import Equation, kept_with_equation
+from ...dynamics.planar.equation import Equation, kept_with_equation
 from ...resonance import Harmonic
 from ..batch import Batch, Regime
 from .criterion import Checkpoint, Criterion
@@ -35,18 +35,16 @@ class InsideASeparatrix(Criterion):
     def applies(self) -> bool:
         """The resonances are apart. It passes over a well that is no single cosine or has a heavy
         bulge, and calls a spin circulating only if the core is too slow to follow a libration."""
-        matters = self.family.dissipates or self.family.orbit_changes
+        matters = self.can_be_final or self.family.changes
         return matters and bool(self.tables.harmonics) and not self.tables.overlapping
 
     def judge(self, checkpoint: Checkpoint) -> None:
         batch, tables = checkpoint.batch, self.tables
         rows, index, near = _nearest_wells(tables, batch, batch.in_regime(Regime.MAP))
-        rows, index = (
-            each[near & tables.simple[index] & ~tables.heavy[index]] for each in (rows, index)
-        )
+        rows, index = (each[near & tables.trusted[index]] for each in (rows, index))
         if len(rows):
             self._on_the_map(checkpoint, rows, index)
-        if self.family.orbit_changes:
+        if self.family.changes:
             held = batch.in_regime(Regime.LIBRATION) | (batch.records["well"] >= 0)
             for i in np.flatnonzero(checkpoint.last & held).tolist():
                 batch.end_in_its_lock(i)
@@ -57,14 +55,14 @@ class InsideASeparatrix(Criterion):
         level = tables.level(wells, states["theta"], states["spin"])
         is_loose, top = _core_is_loose(tables, states, wells), tables.tops[index]
         lingers = (states["clock"] - states["since"]) * wells.frequency > _LINGERING
-        lingers &= (states["target"] == wells.spin) & (level >= top) & self.family.orbit_changes
+        lingers &= (states["target"] == wells.spin) & (level >= top) & self.family.changes
         if lingers.any():
             level[lingers] = self._level_once_it_falls(wells[lingers], level[lingers])
             lingers &= level >= top
         lowest = np.where(is_loose, level, np.inf)
-        if self.family.has_core:
+        if self.family.has_core and not self.family.has_own_slow_variables:
             lowest = np.minimum(lowest, self._level_with_the_core(checkpoint, states, index))
-        entry = top if self.family.orbit_changes else np.minimum(top, self._traps(index))
+        entry = top if self.family.changes else np.minimum(top, self._traps(index))
         for i, well in zip(rows[lowest < entry], index[lowest < entry], strict=True):
             batch.capture(i, tables.harmonics[well], batch.records["ended"][i])
         is_its_lock = batch.locked[rows] & (batch.states["target"][rows] == wells.spin)
@@ -73,7 +71,7 @@ class InsideASeparatrix(Criterion):
             batch.records["well"][rows[inside]] = index[inside]
             log_action = tables.log_action(wells[inside], level[inside])
             batch.records["log_action"][rows[inside]] = log_action
-        if self.family.orbit_changes:
+        if self.family.changes:
             for i in rows[checkpoint.last[rows] & is_its_lock & (lowest < 1)].tolist():
                 batch.end_in_its_lock(i)
             # Between the two margins, only at the end is it worth finding out.
@@ -122,7 +120,7 @@ class Trapped(Criterion):
         rows, index, near = _nearest_wells(tables, batch, batch.in_regime(Regime.MAP))
         apart = np.abs(batch.states["spin"][rows] - tables.spins[index]) - tables.reaches[index]
         checkpoint.is_within(rows[~near], apart[~near])
-        for well in np.unique(index[near]).tolist():
+        for well in np.unique(index[near & ~tables.lags[index]]).tolist():
             self._by_energy(checkpoint, rows[near & (index == well)], tables.harmonics[well])
         self._by_action(checkpoint)
 
@@ -194,4 +192,4 @@ def _core_is_loose(tables: Tables, states: np.ndarray, wells: Wells) -> Booleans
     """Whether it can be taken as steady during a libration."""
     family = tables.family
     is_slow = sum(family.couplings) / states["motion"] < CORE_FOLLOWS * wells.frequency
-    return is_slow | (family.mantle_share > 1 - _LIGHT_CORE)
+    return (is_slow | (family.mantle_share > 1 - _LIGHT_CORE)) & ~wells.is_followed

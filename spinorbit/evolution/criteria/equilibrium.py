@@ -18,8 +18,9 @@ from ...arrays import Floats
 from ...averaging.core_drift import core_drift, has_core_drift
 from ...averaging.drift import gaps, torque_zeros
 from ...averaging.pendulum import pendulums
-from ...averaging.zones import free_zones, short_period_terms
-from ...dynamics.equation import TWO_PI, Equation, kept_with_equation
+from ...averaging.zones import free_zones, short_period_terms, with_room
+from ...dynamics.interval import MOST_ORBITS
+from ...dynamics.planar.equation import TWO_PI, Equation, kept_with_equation
 from ...orbits.periodic import orbits_at
 from ...resonance import Harmonic
 from ..batch import NON_RESONANT, Regime
@@ -30,6 +31,7 @@ ARRIVED = 1e-3  # in the spin: the approach to a zero never ends, so this ends i
 # A mean spin nears a separatrix only as a logarithm does, by about a tenth of the way left in each
 # e-folding time. One that has slowed to a thirtieth will stop short of it.
 _SHORT_OF_A_RESONANCE = 30
+_MOST_STEPS = 1000  # of the slow system while the time grows fourfold. With more, it oscillates
 _NEAR_A_ZERO = 10 * ARRIVED  # the bare torque's zero is no farther from a spin that is at rest
 
 
@@ -66,6 +68,31 @@ class AtAZero(Criterion):
             distance += _still_to_come(states["core"] - centre, slope, *couplings)
             checkpoint.is_within(rows, distance)
             batch.records["outcome"][rows[distance < 0]] = NON_RESONANT
+
+
+class Settling(Criterion):
+    """A mean spin is at rest, if the slow system never again takes it as far as ``ARRIVED``."""
+
+    def applies(self) -> bool:
+        """The equations do not change, but have slow variables of the user's."""
+        return self.family.has_own_slow_variables and not self.family.changes
+
+    def judge(self, checkpoint: Checkpoint) -> None:
+        batch, elements = checkpoint.batch, checkpoint.window.elements
+        for i in np.flatnonzero(batch.open & batch.in_regime(Regime.CIRCULATION)).tolist():
+            state = batch.states[i]
+            flow = self.tables.flow(with_room(self.family, state["low"], state["high"]), True)
+            start, orbits = flow.variables_of(batch.states[[i]])[0].tolist(), state["clock"] + 1
+            near = [("spin", start[0] - ARRIVED, start[0] + ARRIVED)]
+            while orbits < MOST_ORBITS:
+                rows, crossed = flow.solve(
+                    start, [orbits], (), near, elements=elements, every_step=True
+                )
+                if crossed or len(rows) > _MOST_STEPS:
+                    break
+                start, orbits = rows[-1][1 : 1 + len(start)], 4 * orbits
+            else:
+                batch.records["outcome"][i] = NON_RESONANT
 
 
 class ApproachingAZero(Criterion):

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ...arrays import Floats
-from ...dynamics.equation import TWO_PI
+from ...dynamics.planar.equation import TWO_PI
 from ...orbits.newton import refine
 from ...resonance import Harmonic, spin_of
 from ..batch import Regime
@@ -32,23 +32,23 @@ class Librating(Criterion):
 
     def applies(self) -> bool:
         """Some torque depends on an angle. The resonance is p:q with q up to 128."""
-        matters = self.family.dissipates or self.family.orbit_changes
+        matters = self.can_be_final or self.family.changes
         return matters and self.family.depends_on_angles
 
     def judge(self, checkpoint: Checkpoint) -> None:
         batch = checkpoint.batch
-        at_the_end = checkpoint.last & self.family.orbit_changes
+        at_the_end = checkpoint.last & self.family.changes
         for i in np.flatnonzero(at_the_end & batch.in_regime(Regime.PERIODIC_ORBIT)).tolist():
             batch.end_in_its_lock(i)
         for each in checkpoint.examinations:
             i = each.row
-            is_known = batch.locked[i] and self.family.orbit_changes and not at_the_end[i]
+            is_known = batch.locked[i] and self.family.changes and not at_the_end[i]
             k = batch.resonance(i) if is_known else each.rotation.lock
             if k is None or not (is_known or _can_lock(each, k)):
                 continue
             near = each.attractor(k) or each.creeping_toward(k)
             # On a fixed orbit a history ends once its lock is shown, so nothing need follow it.
-            doubled = each.doubled_attractor(k) if not near and self.family.orbit_changes else None
+            doubled = each.doubled_attractor(k) if not near and self.family.changes else None
             if near := near or doubled:
                 batch.records["doubled"][i] = doubled is not None
                 point, batch.records["amplitude"][i] = near
@@ -56,7 +56,7 @@ class Librating(Criterion):
                 batch.records["force"][i] = force_of(
                     point.stiffness, point.period, self.family.symmetry
                 )
-            if not is_known and (near or each.rotation.librates):
+            if not is_known and (near or each.rotation.librates or each.rests):
                 batch.capture(i, k, _last_slip(checkpoint, each, k))
                 if at_the_end[i]:
                     batch.end_in_its_lock(i)
@@ -105,7 +105,7 @@ def _last_slip(checkpoint: Checkpoint, each: Examination, k: Harmonic) -> float:
         (record["entered"], state["turns"]),
         (record["examined"], state["turns"] - record["turns"]),
     ]
-    if each.flow.family.orbit_changes:  # there the kernels' watch is the record
+    if each.flow.family.changes:  # there the kernels' watch is the record
         held = state["clock"] - state["since"]
         marks = [(state["since"], state["slip"] + state["target"] * held)]
     bound = each.flow.libration_bound
@@ -114,7 +114,7 @@ def _last_slip(checkpoint: Checkpoint, each: Examination, k: Harmonic) -> float:
         for orbit, turns in marks
         if orbit >= 0 and abs(turns - spin_of(k) * (state["clock"] - orbit)) < bound
     ]
-    return checkpoint.time_of(min(since, default=state["clock"]))
+    return checkpoint.time_of(each.row, min(since, default=state["clock"]))
 
 
 def _outlasts_the_lag(each: Examination, k: Harmonic, theta: float, spin: float) -> bool:

@@ -11,7 +11,7 @@ class PhaseSlip(Criterion):
     def applies(self) -> bool:
         """The orbit changes, so the claim is only about the end. Resonances with q above 24 count
         only if the trial run librates in one, and among overlapping ones it must be regular."""
-        return self.family.orbit_changes
+        return self.family.changes
 
     def judge(self, checkpoint: Checkpoint) -> None:
         batch = checkpoint.batch

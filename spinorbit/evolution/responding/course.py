@@ -17,12 +17,13 @@ from numpy.polynomial import polynomial
 from ...averaging.slow_flow import Bound
 from ...caveats import cached_with_warnings
 from ...doubts import Doubts
-from ...dynamics.ephemeris import one_piece
-from ...dynamics.equation import TWO_PI, equation_of
 from ...dynamics.interval import MOST_ORBITS, Window, covering
-from ...dynamics.lines import lines_of
-from ...dynamics.memory import Memory
-from ...dynamics.memory_zones import memory_zones
+from ...dynamics.orbit.ephemeris import one_piece
+from ...dynamics.orbit.lines import lines_of
+from ...dynamics.planar.equation import TWO_PI, equation_of, require_a_mean
+from ...dynamics.planar.family import Family
+from ...dynamics.planar.memory import Memory
+from ...dynamics.planar.memory_zones import memory_zones
 from ...errors import InputError
 from ...heat.locks import Locks
 from ...heat.motion import Motion
@@ -106,7 +107,10 @@ class Course:
     def depends_on_angles(self) -> bool:
         response = self.response
         has_user_angles = response.depends_on_user_angles(response.start(0.0))
-        return bool(response.figure or has_user_angles or self._lags_long)
+        return (
+            bool(response.figure or has_user_angles or self._lags_long)
+            or not self.family.is_averaged
+        )
 
     @cached_property
     def memory(self) -> Memory | None:
@@ -121,6 +125,11 @@ class Course:
         paths = (self.whole(self.response.start(spin)).path for spin in TRIAL_SPINS)
         visited = [x for path in paths for x in (*path.states[:-1], path.at(path.orbits))]
         return Tiles(self.response, self.years, visited)
+
+    @cached_property
+    def family(self) -> Family:
+        """The equation on the model's own orbit."""
+        return Family.of_one(equation_of(self.response.model))
 
     def rests_on_its_bulge(self, slow: Slow) -> bool:
         """Return whether a tide's memory holds a free spin at a zero of the torque."""
@@ -353,6 +362,7 @@ def course_of(model: Model, years: float | None) -> Course:
     if years is None:
         raise InputError(f"an orbit that evolves has no end: give years, or unset {keys.EVOLVES}")
     check_primary(model)
+    require_a_mean(model, keys.EVOLVES)
     return _course(model, years)
 
 

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...dynamics.equation import TWO_PI
+from ...dynamics.planar.equation import TWO_PI
 from ...heat.motion import Motion
 from ...heat.response import Lock, Response, Slow
 from .path import Path

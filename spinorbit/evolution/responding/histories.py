@@ -10,27 +10,29 @@ If no torque depends on an angle, the prediction is the whole of it, and takes o
 """
 
 import math
-from collections.abc import Callable, Iterator
-from functools import lru_cache
+from collections.abc import Generator, Iterator, Mapping
+from functools import cache, lru_cache
 from threading import Event
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from ...arrays import Integers
 from ...caveats import gathered
 from ...doubts import Doubts
-from ...dynamics.equation import TWO_PI, wrapped
 from ...dynamics.interval import Window
-from ...dynamics.routes import Method, Tally
+from ...dynamics.orbit.ephemeris import PIECE
+from ...dynamics.planar.equation import TWO_PI, wrapped
+from ...dynamics.routes import Method
 from ...heat.motion import Motion
 from ...heat.response import Slow
 from ...resonance import Harmonic, spin_of
-from ..batch import NON_RESONANT, Batch, Regime
-from ..loop import Evolution, Starts
+from ..batch import NON_RESONANT, Batch, Regime, Sample
+from ..loop import Evolution, Round, Starts, Watcher
 from ..present_motion import PresentMotion, fastest_libration
 from .course import Course, Leg
 from .energy_budget import EnergyBudget, MeasuredLeg
-from .samples import Observer, Sample, Sampler
+from .samples import Sampler
 from .start import is_near_a_separatrix
 from .tiles import Tile
 from .validity import (
@@ -57,8 +59,17 @@ _FREE_HEAT = 0.03  # Of the final heat. A free libration that makes less cannot 
 _KEPT = 64  # loops, each of one tile
 
 
+# A history's course is run as a generator. It yields the leg's tile and window, with the orbit at
+# which it wants to look at the spin again, and is resumed at that checkpoint or at any event before.
+Request = tuple[Tile, Window, float]
+Result = TypeVar("Result")
+Waiting = Generator[Request, None, Result]
+
+
 class Responding:
-    """The runner of spin histories on an orbit that responds. It is used as an ``Evolution`` is."""
+    """The ``Orbit`` of spin histories, where that orbit responds to each of them."""
+
+    takes_more = False
 
     def __init__(self, course: Course, method: Method) -> None:
         self.course, self.method = course, method
@@ -76,24 +87,77 @@ class Responding:
             (doubts := Doubts()).note_each(caveats)
             doubts.give()
 
-    def follow(
-        self,
-        take: Callable[[int], Starts],
-        _: int,
-        stop: Event | None = None,
-        observe: Observer | None = None,
-        progress: Callable[[float], None] | None = None,
-    ) -> Iterator[Batch]:
-        """Yield each history as it ends. Histories share no orbit, and so run one at a time.
+    def begin(
+        self, starts: Starts, given: Mapping[str, Any], stop: Event | None, watcher: Watcher | None
+    ) -> "_Run":
+        return _Run(self, starts, given, stop, watcher)
 
-        ``observe`` gets the samples of each leg once that leg is accepted. ``progress`` gets the
-        time in years at every checkpoint.
-        """
-        while len((starts := take(1))[0]):
-            history = _History(self, starts, stop, observe, progress)
-            batch = history.averaged() if self.is_all_averaged else history.by_legs()
-            history.doubts.give()
-            yield batch
+
+class _Run:
+    """Histories that each have an orbit of their own. Those in one tile take their rounds together."""
+
+    def __init__(
+        self,
+        orbit: Responding,
+        starts: Starts,
+        given: Mapping[str, Any],
+        stop: Event | None,
+        watcher: Watcher | None,
+    ) -> None:
+        n, size = orbit.course.response.mean_motion, len(starts[0])
+        self.batch = Batch.start(*starts, orbit.course.family, n, given)
+        self.batch.states["leg"], self._orbit, self._is_watched = (
+            np.arange(size),
+            orbit,
+            bool(watcher),
+        )
+        # By the leg of each history: a batch of it alone, its course, and what that has asked for.
+        self._alone = [self.batch[np.array([i])] for i in range(size)]
+        self._courses = [_History(orbit, each, stop, watcher).run() for each in self._alone]
+        self._tiles, self._windows = np.zeros(size, object), dict[int, Window]()
+        self._pieces, self._orbits = np.zeros(2 * size, PIECE), np.zeros((3, size))
+        self._joint = cache(self._joint_window)
+        self._events = self.batch.records["events"].copy()
+        self._resume(np.arange(size))
+
+    def add(self, _: Starts) -> None:
+        raise NotImplementedError("histories on an orbit that responds begin together")
+
+    def remove_ended(self) -> Batch:
+        ended, self.batch = self.batch[~self.batch.open], self.batch[self.batch.open]
+        return ended
+
+    def rounds(self) -> Iterator[Round]:
+        tiles = self._tiles[self.batch.states["leg"].astype(int)]
+        for tile in dict.fromkeys(tiles.tolist()):
+            yield self._orbit.evolution(tile), self._joint(tile), np.flatnonzero(tiles == tile)
+
+    def _joint_window(self, tile: Tile) -> Window:
+        elements = tile.interval.flow.elements(
+            self._pieces, self._orbit.evolution(tile).waits, has_legs=True
+        )
+        return Window(elements, self._pieces, self._orbits[0], self._orbits[1], self._windows)
+
+    def after_round(self, rows: Integers) -> None:
+        states, records = self.batch.states, self.batch.records
+        legs = states["leg"][rows].astype(int)
+        is_due = (states["clock"][rows] >= self._orbits[2, legs]) | ~self.batch.open[rows]
+        is_due |= (records["events"][rows] != self._events[legs]) | self._is_watched
+        self._resume(rows[is_due])
+
+    def _resume(self, rows: Integers) -> None:
+        for i in rows.tolist():
+            leg = int(self.batch.states["leg"][i])
+            alone = self._alone[leg]
+            alone.states[0], alone.records[0] = self.batch.states[i], self.batch.records[i]
+            if request := next(self._courses[leg], None):
+                self._tiles[leg], window, wake = request
+                self._windows[leg], self._pieces[2 * leg : 2 * leg + 2] = window, window.pieces
+                self._orbits[:, leg], self._events[leg] = (
+                    (window.end, window.limit, wake),
+                    alone.records["events"][0],
+                )
+            self.batch.states[i], self.batch.records[i] = alone.states[0], alone.records[0]
 
 
 class _Passage(NamedTuple):
@@ -120,30 +184,31 @@ class _History:
     """The state of one history while it runs, with its samples, its doubts and its energy."""
 
     def __init__(
-        self,
-        responding: Responding,
-        starts: Starts,
-        stop: Event | None,
-        observe: Observer | None,
-        progress: Callable[[float], None] | None,
+        self, responding: Responding, batch: Batch, stop: Event | None, watcher: Watcher | None
     ) -> None:
         self._course, self._response = responding.course, responding.course.response
-        self._responding, self._stop, self._progress = responding, stop, progress
-        self._batch = Batch.start(*starts, self._response.mean_motion, self._course.memory)
-        self._state, self._record = self._batch.states[0], self._batch.records[0]
-        self._tally, self.doubts = Tally(), Doubts()
-        self._evolution = responding.evolution
-        self._start = self._response.start(float(self._state["spin"]))
-        self._sampler = Sampler(self._response, self._start, observe)
+        self._responding, self._stop, self._watcher = responding, stop, watcher
+        self._batch, self._state, self._record = batch, batch.states[0], batch.records[0]
+        self._evolution, self.doubts = responding.evolution, Doubts()
+        self._start = self._with_its_variables(self._response.start(float(self._state["spin"])))
+        self._sampler = Sampler(self._response, self._start, watcher.observe if watcher else None)
         self._budget = EnergyBudget(self._response)
 
-    def averaged(self) -> Batch:
-        """Run a history on which no resonance acts, in one leg."""
-        leg = self._course.whole(self._start)
-        return self._ended(leg, self._on_the_averaged_equations(leg))
+    def run(self) -> Waiting[None]:
+        """Run the history to its end. If no resonance acts on it, that takes one leg."""
+        if self._responding.is_all_averaged:
+            leg = self._course.whole(self._start)
+            self._end(leg, self._on_the_averaged_equations(leg))
+        else:
+            yield from self._by_legs()
+        self.doubts.give()
 
-    def by_legs(self) -> Batch:
-        """Run a history that may meet resonances."""
+    def _with_its_variables(self, slow: Slow) -> Slow:
+        """Return a slow state with the user's slow variables as the history has them."""
+        names = (name for name in self._response.flow.variables if name.startswith("v_"))
+        return slow._replace(variables=tuple(float(self._state[name]) for name in names))
+
+    def _by_legs(self) -> Waiting[None]:
         slow = self._start
         longest, last, motion = self._first_length(slow), None, None
         while True:
@@ -163,18 +228,19 @@ class _History:
                 leg = self._leave_an_unstable_lock(slow, k, last)
                 sample = self._on_the_averaged_equations(leg)
                 if leg.is_last:
-                    return self._ended(leg, sample)
+                    return self._end(leg, sample)
                 slow, last, motion = self._return_to_the_map(leg, sample), None, None
                 continue
-            last = self._passage(slow, motion, tile, last is None or last.tile is not tile, longest)
+            last = yield from self._passage(
+                slow, motion, tile, last is None or last.tile is not tile, longest
+            )
             owed = self._owed(last.measured) if last.measured else 0.0
             motion = last.motion
             sample = self._sampler.accept(last.leg, last.measured, owed)
             self._note_doubts(last)
             if not self._batch.open[0]:
-                self._tally.check(self._responding.method)
-                return self._ended(last.leg, sample)
-            slow = self._slow_state_after(last, owed)
+                return self._end(last.leg, sample)
+            slow = self._with_its_variables(self._slow_state_after(last, owed))
             longest = self._next_length(last, longest, slow)
 
     # One leg
@@ -238,7 +304,7 @@ class _History:
 
     def _passage(
         self, slow: Slow, motion: Motion | None, tile: Tile, is_new: bool, longest: float
-    ) -> _Passage:
+    ) -> Waiting[_Passage]:
         """Run one leg in a ``tile``, which ``is_new`` if the last leg was in another.
 
         A leg in which a regular motion changes too much is run again, and shorter.
@@ -258,9 +324,9 @@ class _History:
             self._sampler.add(self._present(slow, tile, window), is_measured=bool(load))
             if is_new or not leg.path.orbits:
                 self._evolution(tile).judge(self._batch, window, self._stop)
-            gap, is_whole = (
-                self._along(leg, tile, window) if self._lock(motion) == k else (0, False)
-            )
+            gap, is_whole = 0.0, False
+            if self._lock(motion) == k:
+                gap, is_whole = yield from self._along(leg, tile, window)
             if not load:
                 return _Passage(leg, tile, window, gap, is_whole, None)
             end = self._measure(self._present(leg.at(state["clock"]), tile, window))
@@ -269,11 +335,11 @@ class _History:
             is_regular, change = not (load.start.scatter or end.scatter), measured.change()
             if not (is_regular and change > _REDO and orbits > 2 * _SHORTEST_MEASURED):
                 return _Passage(leg, tile, window, gap, is_whole, measured)
-            self._batch[np.arange(len(before))] = before
+            self._batch[np.arange(1)] = before
             most = max(orbits / min(change, _GROWTH), _SHORTEST_MEASURED)
 
-    def _along(self, leg: Leg, tile: Tile, window: Window) -> tuple[float, bool]:
-        """Run the spin along a leg.
+    def _along(self, leg: Leg, tile: Tile, window: Window) -> Waiting[tuple[float, bool]]:
+        """Have the loop run the spin along a leg.
 
         Return the mean spin less the predicted one at the end, and whether the prediction has held.
         """
@@ -281,22 +347,28 @@ class _History:
         record["turned"], gap, marks = 0.0, 0.0, [(leg.clock, 0.0)]
         is_chaotic = bool(leg.load and leg.load.start.scatter)
         while self._batch.open[0] and state["clock"] < window.end:
-            if self._stop and self._stop.is_set():
-                raise KeyboardInterrupt
-            was_averaged = not self._is_on_the_map
-            self._tally += self._evolution(tile).round(self._batch, window, self._stop)
-            clock, predicted = int(state["clock"]), leg.at(state["clock"])
+            was_averaged, clock = not self._is_on_the_map, int(state["clock"])
+            # A change between the map and secular evolution must be seen at once in these cases.
+            is_urgent = not tile.is_for_the_map or leg.load
+            wake = min(clock + (1 if is_urgent else max((clock - leg.clock) // 4, 1)), window.end)
+            while True:
+                yield tile, window, wake
+                is_due = state["clock"] >= wake or record["events"] != events or record["outcome"]
+                if is_due or self._watcher:
+                    predicted = leg.at(state["clock"])
+                    self._sampler.add(self._present(predicted, tile, window), bool(leg.load))
+                    self._report(predicted.time)
+                if is_due:
+                    break
+            clock = int(state["clock"])
             marks.append((clock, record["turned"] - predicted.turns))
-            # Over the last quarter or more of the leg so far.
-            since = clock - max((clock - leg.clock) // 4, _FEWEST_ORBITS)
+            # Over the last fifth or more of the leg so far.
+            since = clock - max((clock - leg.clock) // 5, _FEWEST_ORBITS)
             then, ahead = next((x for x in reversed(marks) if x[0] <= since), marks[0])
             gap = (marks[-1][1] - ahead) / max(clock - then, 1)
-            if self._batch.in_regime(Regime.CIRCULATION)[0]:
+            if record["regime"] == Regime.CIRCULATION:
                 gap = state["spin"] * state["motion"] / self._response.elements(predicted)[1]
                 gap -= predicted.spin
-            self._sampler.add(self._present(predicted, tile, window), is_measured=bool(leg.load))
-            if self._progress:
-                self._progress(predicted.time)
             is_astray = abs(gap) > _ASTRAY * max(abs(predicted.spin), 1) + 1 / max(clock - then, 1)
             if record["events"] != events or (is_astray and not is_chaotic):
                 return gap, False
@@ -304,6 +376,10 @@ class _History:
             if self._is_on_the_map and (not tile.is_for_the_map or (was_averaged and leg.load)):
                 break
         return gap, True
+
+    def _report(self, time: float) -> None:
+        if self._watcher:
+            self._watcher.progress(time, max(time, self._course.years))
 
     # Between two legs
 
@@ -412,19 +488,23 @@ class _History:
 
     def _on_the_averaged_equations(self, leg: Leg) -> Sample:
         """Take the history along a leg on which the figure is left out. Return its last sample."""
-        end, theta = leg.clock + leg.path.orbits, float(self._state["theta"])
-        states = leg.states_until(end)
-        angles = wrapped([theta + TWO_PI * (slow.turns % 1) for slow in states]).tolist()
-        if self._sampler.is_observed:
-            for slow, angle in zip(states, angles, strict=True):
-                self._sampler.observe(self._sampler.of_a_mean_state(slow, angle))
-        if self._progress:
-            self._progress(states[-1].time)
+        state, end = self._state, leg.clock + leg.path.orbits
+        states, theta = leg.states_until(end), float(state["theta"])
+        names = [name for name in self._response.flow.variables if name.startswith("v_")]
+        clocks = [*leg.path.knots[: len(states) - 1], leg.path.orbits]
+        for slow, orbits in [*zip(states, clocks, strict=True)][0 if self._watcher else -1 :]:
+            state["theta"], state["clock"] = (
+                wrapped(theta + TWO_PI * (slow.turns % 1)),
+                leg.clock + orbits,
+            )
+            for name, value in zip(names, slow.variables, strict=True):
+                state[name] = value
+            self._sampler.observe(sample := self._sampler.of_a_mean_state(slow, state))
+        self._report(states[-1].time)
         self._course.note_doubts(self.doubts, leg, end, leg.is_last)
-        self._state["clock"] = end
         self._record["averaged"] += states[-1].time - states[0].time
         self._record["outcome"] = NON_RESONANT if leg.is_last else None
-        return self._sampler.of_a_mean_state(states[-1], angles[-1])
+        return sample
 
     def _return_to_the_map(self, leg: Leg, sample: Sample) -> Slow:
         """Put the history at the last ``sample`` of a leg without the figure. Return its state."""
@@ -435,9 +515,10 @@ class _History:
         self._batch.watch_phase(0, round(2 * sample.spin) / 2)
         return leg.at(state["clock"])
 
-    def _ended(self, leg: Leg, last: Sample) -> Batch:
+    def _end(self, leg: Leg, last: Sample) -> None:
         state, record = self._state, self._record
         state["theta"], state["spin"], state["core"] = last.theta, last.spin, last.core_spin
         record["ended"], record["orbit"] = last.time, (last.eccentricity, last.semi_major_axis)
         record["stopped"] = leg.stopped if state["clock"] >= leg.clock + leg.path.orbits else None
-        return self._batch
+        if self._watcher:
+            self._watcher.final_heat = last.heating

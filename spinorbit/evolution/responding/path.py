@@ -8,8 +8,8 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ...averaging.slow_flow import Bound, Means, SlowFlow
-from ...dynamics.equation import TWO_PI
+from ...averaging.slow_flow import Bound, Quadrature, SlowFlow
+from ...dynamics.planar.equation import TWO_PI
 from ...heat.clearance import nearest_approach
 from ...heat.response import Response, Slow
 from ...model import keys
@@ -26,7 +26,7 @@ class Path:
     """
 
     flow: SlowFlow
-    means: Means
+    means: Sequence[float] | Quadrature
     knots: list[float]
     states: list[Slow]
     orbits: int
@@ -45,7 +45,7 @@ class Path:
 def follow(
     response: Response,
     flow: SlowFlow,
-    means: Means,
+    means: Sequence[float] | Quadrature,
     start: Slow,
     until: float,
     longest: int,

@@ -7,9 +7,11 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from ...heat.response import FREE, Lock, Response, Slow
 from ...resonance import Harmonic
-from ..batch import Regime
+from ..batch import Regime, Sample
 from ..present_motion import PresentMotion
 from .course import Leg
 from .energy_budget import MeasuredLeg
@@ -19,35 +21,13 @@ from .energy_budget import MeasuredLeg
 _STALE = 0.1
 
 
-class Sample(NamedTuple):
-    """The orbit, the spins and the heats at one time, in the units of a ``History``."""
-
-    time: float
-    eccentricity: float
-    mean_motion: float
-    theta: float
-    spin: float
-    core_spin: float
-    semi_major_axis: float
-    primary_spin: float
-    heating: float
-    core_heating: float
-    primary_heating: float
-
-
-Observer = Callable[[Sample], None]
-
-
 class _Checkpoint(NamedTuple):
     """A history at one pericentre. ``heat`` and ``friction`` are what a slow swing adds there.
 
     Unless the history ``is_on_the_map``, its spin leaves out the free libration.
     """
 
-    clock: float
-    theta: float
-    spin: float
-    core: float
+    state: np.void
     is_on_the_map: bool
     heat: float
     friction: float
@@ -67,7 +47,9 @@ class Sampler:
     ``start`` is the slow state with the elements and the spin as the user stated them.
     """
 
-    def __init__(self, response: Response, start: Slow, observe: Observer | None) -> None:
+    def __init__(
+        self, response: Response, start: Slow, observe: Callable[[Sample], None] | None
+    ) -> None:
         self._response, self._start, self._observe = response, start, observe
         self._waiting: list[_Checkpoint] = []
         self._last_swing: _Swing | None = None
@@ -85,13 +67,13 @@ class Sampler:
     def add(self, present: PresentMotion, is_measured: bool) -> None:
         """Keep the present checkpoint. Unless its leg ``is_measured``, measure its slow swing."""
         batch = present.batch
-        clock, theta, spin, core = batch.states[["clock", "theta", "spin", "core"]][0].item()
+        clock = float(batch.states["clock"][0])
         is_on_the_map, swing = batch.in_regime(Regime.MAP)[0], (0.0, 0.0)
         if self.is_observed and not is_measured:
             swing = self._slow_swing(present, clock, is_on_the_map and batch.open[0])
         if not self.is_observed:
             self._waiting.clear()
-        self._waiting.append(_Checkpoint(clock, theta, spin, core, is_on_the_map, *swing))
+        self._waiting.append(_Checkpoint(batch.states[0].copy(), is_on_the_map, *swing))
 
     def _slow_swing(
         self, present: PresentMotion, clock: float, needs_a_trial: bool
@@ -119,10 +101,9 @@ class Sampler:
         """
         response = self._response
         for each in self._waiting:
-            mean = leg.at(each.clock)
-            share = (
-                (each.clock - leg.clock) / measured.orbits if measured and measured.orbits else 1
-            )
+            clock, theta, spin, core = each.state[["clock", "theta", "spin", "core"]].item()
+            mean = leg.at(clock)
+            share = (clock - leg.clock) / measured.orbits if measured and measured.orbits else 1
             lock = forced = leg.lock(mean)
             if measured:
                 lock = measured.additions(share, mean)
@@ -133,7 +114,7 @@ class Sampler:
                 )
             # A sample's orbit has the angular momentum that its spin lacks at that moment.
             pays = float(not response.depends_on_user_angles(mean))
-            spin, energy = each.spin, owed * share
+            energy = owed * share
             if leg.k is not None:
                 if each.is_on_the_map:
                     offset = spin - mean.spin - _forced_offset(measured, leg.k)
@@ -142,16 +123,17 @@ class Sampler:
                 spin = mean.spin + (spin - mean.spin) / (
                     1 - pays * response.darwin_ratio(mean, mean.spin)
                 )
-            now = response.exchanged(mean, spin, each.core, 2, pays, energy)
-            sample = self._sample(mean, now if each.clock else self._start, each.theta, lock)
-            self.observe(sample)
+            now = response.exchanged(mean, spin, core, 2, pays, energy)
+            sample = self._sample(mean, now if clock else self._start, theta, lock)
+            self.observe(sample := sample.of(each.state, not each.is_on_the_map))
         heat = response.uniform_heat(mean) + lock.heat
         self.free_share = math.fabs(lock.heat - forced.heat) / heat if heat > 0 else 0.0
         return sample
 
-    def of_a_mean_state(self, slow: Slow, theta: float) -> Sample:
-        """Return the sample of a spin that rotates uniformly."""
-        return self._sample(slow, slow if slow.time else self._start, theta, FREE)
+    def of_a_mean_state(self, slow: Slow, state: np.void) -> Sample:
+        """Return the sample of a spin that rotates uniformly, with the angle of this state."""
+        sample = self._sample(slow, slow if slow.time else self._start, state["theta"], FREE)
+        return sample.of(state, is_averaged=True)
 
     def _sample(self, mean: Slow, now: Slow, theta: float, lock: Lock) -> Sample:
         e, n, axis = self._response.elements(now)

@@ -2,7 +2,7 @@
 
 import math
 
-from ...dynamics.lines import lines_of
+from ...dynamics.orbit.lines import lines_of
 from ...heat.response import Response, Slow
 
 # The factor in energy by which a start must clear a separatrix. It allows for the tide's damping in

@@ -16,11 +16,11 @@ from threading import Lock
 
 from ...averaging.slow_flow import Bound
 from ...averaging.tables import Tables
-from ...dynamics.ephemeris import PACE_OF_N, Range
-from ...dynamics.equation import TWO_PI
-from ...dynamics.family import Family
-from ...dynamics.flow import Flow
+from ...dynamics.engines import flow_over
 from ...dynamics.interval import TimeInterval, covering, scales_of
+from ...dynamics.orbit.ephemeris import PACE_OF_N, Range
+from ...dynamics.planar.equation import TWO_PI
+from ...dynamics.planar.family import Family
 from ...heat.response import Response, Slow
 from ...model import keys
 
@@ -103,7 +103,7 @@ class Tiles:
         response, (tables, pace) = self._response, self._families(bounds)
         motion = response.mean_motion * math.exp(sum(bounds[1]) / 2)
         orbits = covering(self._years * motion / TWO_PI)
-        flow = Flow(tables.family, *scales_of(pace, orbits * is_for_the_map))
+        flow = flow_over(tables.family, *scales_of(pace, orbits * is_for_the_map))
         interval = TimeInterval(response.model, flow, None, self._years, orbits)
         return Tile(interval, tables, bounds, is_for_the_map)
 

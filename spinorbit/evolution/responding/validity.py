@@ -10,7 +10,7 @@ import numpy as np
 
 from ...caveats import Caveat
 from ...doubts import Doubts
-from ...dynamics.equation import TWO_PI
+from ...dynamics.planar.equation import TWO_PI
 from ...heat.response import Response, Slow
 from ...resonance import Harmonic, label, spin_of
 from .energy_budget import Load

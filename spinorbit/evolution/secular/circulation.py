@@ -13,14 +13,14 @@ import numpy as np
 from ... import kernels
 from ...arguments import MAX_SPIN
 from ...arrays import Booleans, Floats
-from ...averaging.zones import free_zones, short_period_terms
-from ...dynamics.equation import TWO_PI, wrapped
+from ...averaging.zones import free_zones, short_period_terms, with_room
 from ...dynamics.interval import Window
+from ...dynamics.planar.equation import TWO_PI, wrapped
 from ..batch import Batch, Regime
 from .stretch import Stretch
 
 _MARGIN = 0.02  # of the spin, inside a zone: more than its swing, so that none returns at once
-_ROOM = 0.25  # in the spin, of the drift's table past a zone's end, for the last orbit in it
+_TRANSIENT = 15  # relaxation times, in which the fast variables forget their starts
 
 
 class Circulation(Stretch):
@@ -32,18 +32,26 @@ class Circulation(Stretch):
         """Otherwise there is nothing secular to follow."""
         family = self.family
         pushed = any(node.secular(1.0)[0] for node in family.corners)
-        return family.dissipates or family.orbit_changes or pushed
+        return family.dissipates or family.changes or pushed
 
     def can_begin(self, batch: Batch, left: Floats) -> Booleans:
         spin = batch.states["spin"]
         inside = ~batch.locked & self.takes(spin)
         if not inside.any():
             return inside
-        if self.family.depends_on_angles and not self.family.orbit_changes:
+        if (
+            self.family.depends_on_angles
+            and not self.family.changes
+            and self.family.has_a_steady_drift
+        ):
             drift = TWO_PI * self.family.mantle_share * self.family.nodes[0].secular(spin)[0]
             low, high = self.bounds(spin)
             ahead = np.where(drift > 0, high - spin, spin - low)
             left = np.minimum(left, ahead / (np.abs(drift) + 1e-100))
+        if self.family.variables:
+            left = left * (
+                TWO_PI * batch.states["clock"] >= _TRANSIENT * self.family.variables.relaxation
+            )
         return inside & (((left >= self.shortest) & self._drifts) | (np.abs(spin) > MAX_SPIN))
 
     def takes(self, spin: Floats) -> Booleans:
@@ -67,7 +75,7 @@ class Circulation(Stretch):
         states = batch.states
         for zone in free_zones(self.tables):
             if len(part := states[rows := states["low"] == zone[0]]):
-                spins = _with_room(*zone, min(node.reach for node in self.family.corners))
+                spins = with_room(self.family, *zone)
                 self.tables.follow(window, part, until[rows], spins, is_a_history=True, stop=stop)
                 states[rows] = part
         return states["stopped"] != kernels.core.GOING
@@ -83,13 +91,9 @@ class Circulation(Stretch):
     def _short_period(self, states: np.ndarray, window: Window) -> Floats:
         """Rows: what those terms add to theta and to the spin at pericentre."""
         found = np.zeros((2, len(states)))
-        weights = self.family.weights(*window.elements.at(states["clock"])[1:])
+        weights = self.family.weights(*window.at(states)[1:])
         for i, state in enumerate(states if self.family.depends_on_angles else ()):
             for node, weight in zip(self.family.nodes, weights[i], strict=True):
                 terms = short_period_terms(node, state["spin"])
                 found[:, i] += weight * terms.at_pericentre(state["theta"])[:, 0]
         return found
-
-
-def _with_room(low: float, high: float, reach: float) -> tuple[float, float]:
-    return max(low - _ROOM, -reach), min(high + _ROOM, reach)

@@ -11,8 +11,8 @@ from functools import lru_cache
 import numpy as np
 
 from ...arrays import Floats
-from ...dynamics.equation import Equation
-from ...dynamics.family import Family
+from ...dynamics.planar.equation import Equation
+from ...dynamics.planar.family import Family
 from ...orbits.newton import FixedPoint, refine
 from ...resonance import Harmonic
 from ..examination import attracts
@@ -125,8 +125,7 @@ def _point(
         return None
     slower = point.pair[1]
     response = abs(np.log(slower)) / point.span
-    # A core damps a libration only as far as it lags behind it.
-    growth = math.log(abs(slower)) / point.span - friction / 2 / (1 + (pull / response) ** 2)
+    growth = math.log(abs(slower)) / point.span
     return point.theta, point.spin, point.stiffness, point.flip, response, growth, not slower.imag
 
 

@@ -13,8 +13,8 @@ from threading import Event
 
 from ... import kernels
 from ...arrays import Booleans, Floats
-from ...dynamics.equation import TWO_PI, wrapped
 from ...dynamics.interval import Window
+from ...dynamics.planar.equation import TWO_PI, wrapped
 from ..batch import Batch, Regime
 from .stretch import Stretch
 

@@ -1,11 +1,8 @@
 """A lock of any order that has settled on a stable periodic or doubled orbit, and follows it.
 
-That orbit depends on three slow numbers: e, n, and the steady acceleration
-
-    push = f (core - p/q) - (p/q) d(log n)/d(tau).
-
-The core relaxes toward the resonance's spin. What is left of the libration keeps its action, the
-squared amplitude times the frequency, but for the orbit's own damping.
+That orbit depends on three slow numbers: e, n, and the steady acceleration, or push, by the slow
+variables and the change of n. Those variables follow the slow system. What is left of the libration
+keeps its action, the squared amplitude times the frequency, but for the damping.
 
 The history returns to the map where the orbit is lost or unstable, or changes quickly: between two
 points of the grid, as it does toward a fold or a period doubling, or within one libration.
@@ -20,9 +17,9 @@ import numpy as np
 from ... import kernels
 from ...arrays import Booleans, Floats
 from ...averaging.tables import Tables
-from ...dynamics.equation import TWO_PI, wrapped
-from ...dynamics.family import Family
 from ...dynamics.interval import Window
+from ...dynamics.planar.equation import TWO_PI, wrapped
+from ...dynamics.planar.family import Family
 from ...resonance import Harmonic, period_of, spin_of
 from ..batch import Batch, Regime
 from ..examination import LINEAR, force_of
@@ -57,17 +54,17 @@ class PeriodicOrbit(Stretch):
     def advance(self, batch: Batch, window: Window, until: Floats, stop: Event | None) -> Booleans:
         """On a fixed orbit it returns at each checkpoint, to be examined."""
         for i, state in enumerate(batch.states):
-            lock = _Lock(self.tables, batch.resonance(i), window, state, batch.records[i])
+            lock = _Lock(self.tables, batch.resonance(i), window.of(state), state, batch.records[i])
             for refinement in _REFINEMENTS:
                 if stop and stop.is_set():
                     raise KeyboardInterrupt
                 if state["clock"] < until[i]:
                     lock.follow(until[i], Grid.of(lock.record["force"], refinement))
-        return (batch.states["clock"] < until) | (not self.family.orbit_changes)
+        return (batch.states["clock"] < until) | (not self.family.changes)
 
     def end(self, batch: Batch, window: Window) -> None:
         for i, state in enumerate(batch.states):
-            lock = _Lock(self.tables, batch.resonance(i), window, state, batch.records[i])
+            lock = _Lock(self.tables, batch.resonance(i), window.of(state), state, batch.records[i])
             e, n, push = lock.slow_variables(np.array([state["clock"]]))[0][0].tolist()
             guess = state["theta"], state["spin"]
             if point := solve(self.family, lock.k, lock.period, (e, n, push), *guess):
@@ -115,8 +112,11 @@ class _Lock:
         if not self._changes(points[:2]).max() < _CHANGE:
             return
         found, points = points, points[2:]
-        frequency = np.sqrt(points["stiffness"]) * places[:, 1]
-        growth = np.append(0, np.cumsum(TWO_PI * np.diff(orbits) * points["growth"][1:]))
+        # The slow system's rate of the action has the damping by the slow variables, and by n.
+        where = orbits, 0, np.nan_to_num(points["response"], nan=1)
+        damping = self.tables.slow.values(self.window.elements, variables, where, (0, 1))["action"]
+        frequency, rates = np.sqrt(points["stiffness"]), points["growth"] + damping / 2
+        growth = np.append(0, np.cumsum(TWO_PI * np.diff(orbits) * rates[1:]))
         growth[1:] -= np.cumsum(np.diff(np.log(frequency)) / 2 * (1 - points["creeps"][1:]))
         amplitude = record["amplitude"] * np.exp(np.maximum(growth, -100))
         holds = self._is_adiabatic(orbits, places, coordinates, points)
@@ -147,11 +147,11 @@ class _Lock:
         slow, elements = self.tables.slow, self.window.elements
         rows = slow.variables_of(np.array([self.state])).repeat(len(orbits), axis=0)
         rows[:, 0] = spin_of(self.k)
-        if self.family.has_core:
+        if self.family.has_core or self.family.has_own_slow_variables:
             held = slow.solve(rows[0], orbits, (0, 1), elements=elements, clock=orbits[0])[0]
             rows = np.array(held)[:, 1 : 1 + rows.shape[1]].copy()
         _, e, n = elements.at(orbits)
-        push = slow.values(elements, rows, orbits)["push"]
+        push = slow.values(elements, rows, (orbits, 0, 1))["push"]
         return np.column_stack([np.maximum(e, 0), n, push]), rows
 
     def _samples(self, until: float, grid: Grid) -> tuple[Floats, Floats, Floats]:

@@ -1,0 +1,1 @@
+"""The orbit: Kepler's ellipse, and its response to the tides."""

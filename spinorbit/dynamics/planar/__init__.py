@@ -1,0 +1,1 @@
+"""The planar equation in theta and the spin, and the kernels that are specialised for it."""

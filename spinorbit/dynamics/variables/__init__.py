@@ -1,0 +1,1 @@
+"""A user's variables as the averaged equations see them."""

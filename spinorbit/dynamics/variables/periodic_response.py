@@ -1,0 +1,175 @@
+"""The response that a model's fast variables settle into while the spin is held constant.
+
+With theta = spin tau, variables x that relax come to repeat in both theta and the mean anomaly:
+
+    (spin d/dtheta + d/dtau) x = f(x, theta, tau).
+
+This is solved by harmonic balance on a grid of both angles. Each iteration solves the linear
+equation whose matrix is the mean of df/dx, so rates that are linear in x need only one. The formulas
+are evaluated as they stand, and nothing is compiled.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+from ...generator.catalogue import MANTLE_SHARE, TORQUE_VARIABLES, Torque, Variable
+from ...kernels.routines import on_arrays
+from ...model.formulas import function_of
+from ..planar.user_torques import angles
+
+_SETTLED = 1e-11  # Of a variable's size: the last correction of a response that has been found.
+_RESOLVED = 1e-10  # Of the largest value: a smaller Fourier coefficient needs no points.
+_MOST_ITERATIONS = 200  # Coefficients that vary along the orbit take some tens.
+_NUDGE = 1e-5  # Of a variable's size, for the slopes of the rates.
+_GRIDS = (32, 256), (64, 1024), (128, 4096)  # Tried in turn. The last resolves e = 0.9.
+_PROBE_SPINS = np.array([0.61, 1.02, 2.37])  # At which a grid is chosen.
+
+
+def numbers_on(numbers: Mapping[str, float], e: Any, n: Any) -> dict[str, Any]:
+    """Return the numbers of the user's formulas on another orbit, whose n is in rad/yr."""
+    axis = numbers.get("semi_major_axis", 0) * (numbers["n"] / n) ** (2 / 3)
+    return {**numbers, "eccentricity": e, "n": n, "semi_major_axis": axis}
+
+
+class Settled(NamedTuple):
+    """A response at each of some spins. All is NaN at a spin where the variables do not settle.
+
+    ``values`` has every name of the formulas, as [spin, theta, tau] or arrays that broadcast to it.
+    ``relaxation`` is the longest e-folding time of a transient, in radians of the orbit.
+    """
+
+    values: dict[str, Any]
+    relaxation: Floats
+
+
+@dataclass(frozen=True)
+class PeriodicResponse:
+    """The user's ``torques`` and variables with a model's ``numbers``, on a grid of these ``sizes``."""
+
+    torques: tuple[Torque, ...]
+    fast: tuple[Variable, ...]
+    slow: tuple[Variable, ...]
+    numbers: Mapping[str, float]
+    scales: Mapping[str, float]
+    sizes: tuple[int, int] = _GRIDS[0]
+
+    def resolved(self) -> "PeriodicResponse | None":
+        """Return this on the smallest grid that resolves it, or None if it is too sharp for any."""
+        for sizes in _GRIDS:
+            trial = replace(self, sizes=sizes)
+            # Slow variables that start at zero would hide the terms that they multiply.
+            values = trial.at(_PROBE_SPINS, trial.displaced()).values
+            fields = [trial.torque(values), *trial.rates(values, self.slow)]
+            highest = np.zeros(2, int)
+            for field in (*fields, *(values[each.name] for each in self.fast)):
+                spectrum = np.abs(np.fft.fft2(np.nan_to_num(field), norm="forward")).max(axis=0)
+                places = np.argwhere(spectrum > _RESOLVED * np.abs(np.nan_to_num(field)).max())
+                highest = np.maximum(highest, np.minimum(places, sizes - places).max(0, initial=0))
+            if (2.5 * highest < sizes).all():
+                theta, tau = (1 << int(2 * each + 1).bit_length() for each in highest)
+                return replace(self, sizes=(theta, tau))
+        return None
+
+    def on_the_orbit(self, eccentricity: float, mean_motion: float) -> "PeriodicResponse":
+        return replace(self, numbers=numbers_on(self.numbers, eccentricity, mean_motion))
+
+    def displaced(self) -> list[float]:
+        """Return values of the slow variables that are near their starts, and in no way special."""
+        starts = (function_of(x.start)(self._values(np.ones(1))) for x in self.slow)
+        pairs = zip(self.slow, starts, strict=True)
+        return [float(np.ravel(z)[0]) + 0.137 * self.scales.get(x.name, 1.0) for x, z in pairs]
+
+    @np.errstate(all="ignore")
+    def at(self, spins: Floats, slow: Sequence[float] | None = None, offset: float = 0) -> Settled:
+        """Find the response at these spins, with the ``slow`` variables at their starts by default.
+
+        The search begins ``offset`` scales from the fast variables' starts.
+        """
+        values, scales = self._values(spins), [self.scales.get(x.name, 1.0) for x in self.fast]
+        starts = {x.name: function_of(x.start)(values) for x in (*self.slow, *self.fast)}
+        values |= starts | dict(zip((x.name for x in self.slow), slow or (), strict=False))
+        values |= self._grid
+        if not self.fast:
+            return Settled(values, 0 * spins)
+        x = np.zeros((len(self.fast), len(spins), *self.sizes))
+        for row, each, scale in zip(x, self.fast, scales, strict=True):
+            row += starts[each.name] + offset * scale
+        orders = np.fft.fftfreq(self.sizes[0], 1 / self.sizes[0])[:, None]
+        turning = 1j * (values["spin"] * orders + np.arange(self.sizes[1] // 2 + 1))
+        last, shrinks, damping = np.full(len(spins), np.inf), False, np.ones(len(spins))
+        for _ in range(_MOST_ITERATIONS):
+            values |= {each.name: row for each, row in zip(self.fast, x, strict=True)}
+            rates, size = self.rates(values, self.fast), np.abs(x).max(axis=(2, 3))
+            size = np.maximum(size, np.array(scales)[:, None])
+            if not shrinks:
+                exponents, modes, inverse = self._modes(values, rates, size)
+            residual = np.fft.rfft2(rates) - turning * np.fft.rfft2(x)
+            each_mode = np.einsum("sij,jsmk->ismk", inverse, residual)
+            each_mode /= turning - exponents.T[:, :, None, None]
+            step = np.fft.irfft2(np.einsum("sij,jsmk->ismk", modes, each_mode), self.sizes)
+            change = (np.abs(step).max(axis=(2, 3)) / size).max(axis=0)
+            damping = np.where(change > last, np.maximum(damping / 2, 0.05), damping)
+            x += damping[:, None, None] * step
+            if not (change > _SETTLED).any():
+                break
+            shrinks, last = not (change > 1e-3 * last).any(), change
+        decay = np.where(change <= _SETTLED, -exponents.real.max(axis=1), np.nan)
+        x[:, ~(decay > 0)] = np.nan
+        return Settled(values, 1 / np.where(decay > 0, decay, np.nan))
+
+    @np.errstate(all="ignore")
+    def torque(self, values: Mapping[str, Any]) -> Floats:
+        """Return the mantle's acceleration over n^2, as [spin, theta, tau]."""
+        numbers, total = self.numbers, np.zeros((len(values["spin"]), *self.sizes))
+        inertia = math.prod(
+            numbers.get(x, 1) for x in ("inertia_factor", "mass", "radius", "radius")
+        )
+        for term in self.torques:
+            total += function_of(term.formula)(values) / (inertia if term.over_inertia else 1)
+        return total / (numbers["n"] ** 2 * numbers[MANTLE_SHARE])
+
+    @np.errstate(all="ignore")
+    def rates(self, values: Mapping[str, Any], variables: Sequence[Variable]) -> Floats:
+        """Return the rates in tau of these variables, as [variable, spin, theta, tau]."""
+        found = np.empty((len(variables), len(values["spin"]), *self.sizes))
+        for row, each in zip(found, variables, strict=True):
+            row[:] = function_of(each.rate)(values) / self.numbers["n"]
+        return found
+
+    def at_pericentre(self, theta: float, spin: float, slow: Sequence[float]) -> list[float]:
+        """Return the fast variables' settled values at a pericentre."""
+        values, size = self.at(np.array([spin]), slow).values, self.sizes[0]
+        waves = np.exp(1j * theta * np.fft.fftfreq(size, 1 / size)) / size
+        return [float((np.fft.fft(values[x.name][0, :, 0]) @ waves).real) for x in self.fast]
+
+    def _modes(self, values: dict[str, Any], rates: Floats, size: Floats) -> tuple[Any, Any, Any]:
+        """Return the eigenvalues of the mean Jacobian at each spin, its eigenvectors and their inverse."""
+        jacobian = np.empty((rates.shape[1], len(self.fast), len(self.fast)))
+        for j, each in enumerate(self.fast):
+            nudged = values | {each.name: values[each.name] + _NUDGE * size[j, :, None, None]}
+            change = (self.rates(nudged, self.fast) - rates).mean(axis=(2, 3))
+            jacobian[:, :, j] = (change / (_NUDGE * size[j])).T
+            jacobian[:, j, j] *= 1 + 1e-7 * j  # A chain of equal lags would lack eigenvectors.
+        exponents, modes = np.linalg.eig(np.nan_to_num(jacobian, posinf=0, neginf=0))
+        return exponents, modes, np.linalg.pinv(modes)
+
+    def _values(self, spins: Floats) -> dict[str, Any]:
+        return {**self.numbers, "theta": 0.0, "spin": spins[:, None, None]}
+
+    @cached_property
+    def _grid(self) -> dict[str, Floats]:
+        tau, e = angles(self.sizes[1]), self.numbers["eccentricity"]
+        anomaly, step = (
+            np.full(len(tau), math.pi),
+            np.ones(1),
+        )  # From there Newton's method converges.
+        while np.abs(step).max() > 1e-10:
+            anomaly += (step := on_arrays("kepler_step")(e, tau, anomaly)[0])
+        orbit = dict(zip(TORQUE_VARIABLES[2:], on_arrays("position")(e, anomaly), strict=True))
+        return orbit | {"theta": angles(self.sizes[0])[:, None]}
