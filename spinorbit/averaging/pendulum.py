@@ -10,9 +10,9 @@ With memory T leaves out the ``resonant_mode``, whose work is found apart.
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -79,6 +79,24 @@ def is_overlapping(equation: Equation, near: float | None = None) -> bool:
     return any(abs(spin_of(k) - near) < 0.3 + 2 * math.sqrt(2 * heights[k]) for k in overlapping)
 
 
+class _Shape:
+    """What a resonance has from the Fourier terms alone."""
+
+    def __init__(self, fourier_terms: FourierTerms) -> None:
+        self.fourier_terms, self.potential = fourier_terms, Potential(fourier_terms.resonant)
+        self.width = float(self.potential.separatrix(self.potential.bottom))
+
+    @cached_property
+    def short_period(self) -> ShortPeriodTerms:
+        return ShortPeriodTerms(self.fourier_terms)
+
+
+@lru_cache(maxsize=32)
+def _shapes(*_: Hashable) -> dict[Harmonic, _Shape]:
+    """Return the shapes that are known for one triaxial series."""
+    return {}
+
+
 @dataclass(frozen=True)
 class Pendulum:
     equation: Equation
@@ -93,21 +111,30 @@ class Pendulum:
         return overlaps(self.equation)[self.k]
 
     @cached_property
+    def _shape(self) -> "_Shape":
+        """A family's nodes at one eccentricity share this, unless they have a user's torque."""
+        equation = self.equation
+        shared = {} if equation.user else _shapes(min(equation.terms.amplitudes), equation.figure)
+        if self.k not in shared:
+            shared[self.k] = _Shape(equation.fourier_terms(self.spin))
+        return shared[self.k]
+
+    @property
     def fourier_terms(self) -> FourierTerms:
-        return self.equation.fourier_terms(self.spin)
+        return self._shape.fourier_terms
 
-    @cached_property
+    @property
     def potential(self) -> Potential:
-        return Potential(self.fourier_terms.resonant)
+        return self._shape.potential
 
-    @cached_property
+    @property
     def short_period(self) -> ShortPeriodTerms:
-        return ShortPeriodTerms(self.fourier_terms)
+        return self._shape.short_period
 
-    @cached_property
+    @property
     def width(self) -> float:
         """Half that of the separatrix, in the spin."""
-        return float(self.potential.separatrix(self.potential.bottom))
+        return self._shape.width
 
     @property
     def _present(self) -> Equation:
@@ -156,6 +183,8 @@ class Pendulum:
 
     def smeared_tide(self, phase: Floats, x: Floats, samples: int) -> Floats:
         """At each row of ``x``, averaged over the short-period terms."""
+        if self.equation.law.is_linear and not (self.equation.user or self.equation.terms.memory):
+            return self.equation.secular(x, self.spin)[0]  # Their mean is zero.
         size = len(anomalies(self.equation, self.k, samples))
         d_spin = self.short_period.over(phase, self.equation.period_of(self.k), size)[1]
         return np.array(
@@ -312,6 +341,7 @@ def pendulum_of(equation: Equation, k: Harmonic) -> Pendulum:
     return Pendulum(equation, k)
 
 
+@kept_with_equation
 def pendulums(equation: Equation) -> list[Pendulum]:
     """The resonances whose well survives the tide's tilt. The slowest comes first."""
     return [pendulum_of(equation, k) for k in harmonics_with_wells([equation])]

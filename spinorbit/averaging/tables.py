@@ -102,7 +102,13 @@ class Tables:
         steepest = (_BETWEEN_NODES if family.orbit_changes else 1) / family.mantle_share
         steepest *= _WITH_SLOW_VARIABLES if family.has_own_slow_variables else 1
         has_a_mean = not family.variables or family.variables.has_a_mean
-        self.harmonics = harmonics_with_wells(nodes, steepest, stretch) if has_a_mean else []
+        # A linear tide grows with n, so the least and the greatest n show where a well can be.
+        edges = [
+            x
+            for i, x in enumerate(nodes)
+            if x.user or not x.law.is_linear or i % family.sizes[1] in (0, family.sizes[1] - 1)
+        ]
+        self.harmonics = harmonics_with_wells(edges, steepest, stretch) if has_a_mean else []
         self.overlapping = has_a_mean and any(map(is_overlapping, family.corners))
         self.spins = np.array([spin_of(k) for k in self.harmonics])
         self._pendulums = [
@@ -286,7 +292,17 @@ class Tables:
         rate = np.copysign(
             np.sqrt(2 * np.maximum(energy - action.potential(psi, tilt), 0)), np.cos(angle)
         )
-        phase = wells.bottom + side * psi / wells.order
+        return self._at_pericentre(wells, wells.bottom + side * psi / wells.order, rate)
+
+    def circulating_state(self, wells: Wells, mean: Floats, phase: Floats) -> tuple[Floats, Floats]:
+        """Return theta and the spin at pericentre, at these mean distances from the wells."""
+        levels = 1 + np.append(0, np.geomspace(1e-6, 1e12, 2000))
+        scaled = np.abs(mean) * wells.order / wells.frequency
+        level = np.interp(scaled**2, action.circulation(levels)[0] ** 2, levels)
+        rate = 2 * np.sqrt(level - np.sin(wells.order * (phase - wells.bottom) / 2) ** 2)
+        return self._at_pericentre(wells, phase, np.copysign(rate, mean))
+
+    def _at_pericentre(self, wells: Wells, phase: Floats, rate: Floats) -> tuple[Floats, Floats]:
         d_theta, d_spin = self._short_period(wells, phase)
         return phase + d_theta, wells.spin + rate * wells.frequency / wells.order + d_spin
 

@@ -285,7 +285,7 @@ def branches_of(
 
 
 def slow_variables(family: Family, states: np.ndarray) -> list[Floats]:
-    """Return the core's lag and the user's slow variables, each scaled to matter as the spin does."""
+    """Return the core's lag and the user's slow variables, scaled to matter as the spin does."""
     own, lags = family.variables, [states["core"] - states["spin"]] * bool(family.couplings[0])
     others = [states[f"v_{x.name}"] / own.scales.get(x.name, 1.0) for x in own.slow] if own else []
     return [each / 8 for each in (*lags, *others)]

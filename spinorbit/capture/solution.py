@@ -42,7 +42,7 @@ _DOUBTS = {
     ),
     "variables": Caveat(
         "odds-variables",
-        "at {} the variables neither keep up with a libration nor stand still, as the theory assumes",
+        "at {} the variables neither keep up with a libration nor stand still, as is assumed",
     ),
     "bulge": Caveat(
         "odds-bulge",

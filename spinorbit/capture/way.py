@@ -1,6 +1,6 @@
 """A spin's way from one value to another, on the slow system of a fixed orbit.
 
-The spin passes every resonance. Within one's half width the triaxial torque carries the spin through
+The spin passes every resonance. Within one's half width the figure carries the spin through
 the tide's kink, so there the mean torque is that along the separatrix. The way is therefore taken
 in parts, between the rims and the centres of the resonances, where that torque jumps.
 """
@@ -31,7 +31,7 @@ _MEAN_RIM = 2 / math.pi  # The mean of a separatrix over its phase, in half widt
 class Way:
     """The ``times`` in years and the ``spins``, as far as the drift carries the spin.
 
-    ``obstacle`` says why that is not all the way. ``chances`` are those of capture at each resonance
+    ``obstacle`` says why that is not all the way. ``chances`` are of capture at each resonance
     that the spin has come to, with the slow variables as they were then.
     """
 
@@ -42,7 +42,7 @@ class Way:
     chances: dict[str, float] = field(default_factory=dict)
 
     def slowest(self, slope: float) -> float:
-        """Return the rate in tau of the slower decay toward a zero where the drift has this slope."""
+        """Return the rate in tau of the slower decay toward a zero of the drift with this slope."""
         friction, pull = np.divide(self.family.couplings, self.family.nodes[0].mean_motion).tolist()
         if not friction:
             return slope
@@ -51,7 +51,7 @@ class Way:
 
 
 def follow_the_drift(equation: Equation, spin: float, end: float, within: float) -> Way:
-    """Follow a spin toward the spin ``end``. If it stops short, it is followed ``within`` so much."""
+    """Follow a spin toward the spin ``end``. If it stops short, follow it ``within`` so much."""
     family, wells, direction = Family.of_one(equation), pendulums(equation), 1 if end > spin else -1
     way, is_steady = Way(family, np.zeros(1), np.array([spin])), family.has_a_steady_drift
     if spin == end:

@@ -1,6 +1,6 @@
 """The one place that chooses what computes a model: the planar kernels, or a generated system.
 
-An analysis asks here for its ``Dynamics``, their ``Runs`` or a ``Flow``, and never which it has got.
+An analysis asks here for its ``Dynamics``, their ``Runs`` or a ``Flow``, and never which it has.
 """
 
 import math

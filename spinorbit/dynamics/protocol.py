@@ -43,7 +43,7 @@ class Dynamics(Protocol):
         """Return the orbits after which a body in this resonance meets the same torques again."""
 
     def scaled(self, harmonic: Harmonic, forcing: float = 1, dissipation: float = 1) -> "Dynamics":
-        """Return these dynamics with every triaxial term but one scaled, and with the tide scaled."""
+        """Return these dynamics with the tide and every triaxial term but one scaled."""
 
     def starts(self, theta: ArrayLike, spin: ArrayLike) -> Floats:
         """Return whole states, with each other variable at its start."""
@@ -72,7 +72,7 @@ class Dynamics(Protocol):
         tolerance: float | None = None,
         tangents: bool = False,
     ) -> Arcs:
-        """Integrate each state from pericentre to the mean anomalies ``ends``, which are in order."""
+        """Integrate each state from pericentre to the ascending mean anomalies ``ends``."""
 
 
 class Runs(Protocol):

@@ -89,7 +89,7 @@ def state_jacobian(model: Model, state: Mapping[str, ArrayLike]) -> Floats:
 def start_of(
     model: Model, theta: float, spin: float, variables: Mapping[str, float] | None
 ) -> dict[str, Any]:
-    """Return the ``variables`` that a run begins with, under their fields in the kernels' states."""
+    """Return the ``variables`` that a run begins with, by their fields in the kernels' states."""
     if not variables:
         return {}
     if not (model._variables or model._memory):

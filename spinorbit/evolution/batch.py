@@ -28,6 +28,7 @@ class Regime(IntEnum):
     CIRCULATION = 1
     LIBRATION = 2
     PERIODIC_ORBIT = 3
+    REST = 4
 
 
 @dataclass(frozen=True)
@@ -90,9 +91,14 @@ _RECORD = np.dtype(
         ("distance", "f8"),  # how far its spin must drift before a criterion can hold
         # On an orbit that responds.
         ("turned", "f8"),  # the turns of theta, which no checkpoint clears
+        ("left_secular", "f8"),  # the last orbit that was not computed on the map
         ("orbit", "f8", 2),  # e and a in m, at its end
         ("stopped", "O"),  # why it ended before its time, or None
         # What the last checkpoint found, for secular evolution to begin from.
+        ("mean_spin", "f8"),  # over its last round on the map, or NaN
+        ("resting", "f8"),  # the orbit since which that has been at a zero of the drift, or NaN
+        ("damping_time", "f8"),  # in orbits, about that zero
+        ("has_rested", "?"),  # whether secular evolution has ever followed it at such a zero
         ("well", "i8"),  # the pendulum whose separatrix it is inside, or -1
         ("log_action", "f8"),  # of its libration there
         ("angle", "f8"),  # where on that libration it returns to the map
@@ -142,7 +148,7 @@ class Batch:
         records["events"].fill(())
         records["outcome"] = records["reason"] = records["stopped"] = None
         records["anchor"] = records["attractor"] = records["orbit"] = np.nan
-        records["left_its_orbit"] = np.nan
+        records["left_its_orbit"] = records["mean_spin"] = records["resting"] = np.nan
         records["well"] = records["examined"] = -1
         states["target"] = np.rint(2 * spin) / 2
         return cls(states, records)
@@ -174,6 +180,11 @@ class Batch:
 
     def in_regime(self, regime: Regime) -> Booleans:
         return self.records["regime"] == int(regime)
+
+    @property
+    def rotates_uniformly(self) -> Booleans:
+        """The histories whose spin is a free one on the averaged equation."""
+        return self.in_regime(Regime.CIRCULATION) | self.in_regime(Regime.REST)
 
     def resonance(self, i: int) -> Harmonic:
         """That from which the phase of a history is measured."""

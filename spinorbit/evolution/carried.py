@@ -1,7 +1,7 @@
 """The user's variables and outputs at each sample of a history.
 
 The history itself has followed only the variables that act on the spin, and of those not the fast
-ones while it was averaged. The rest are found here, from its samples. So a passenger changes nothing
+ones while it was averaged. The rest are found here, from its samples. So a passenger alters nothing
 in a history, not even its rounding.
 """
 

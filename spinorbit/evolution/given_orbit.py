@@ -15,7 +15,7 @@ from .loop import Evolution, Round, Starts, Watcher
 
 
 class GivenOrbit:
-    """The ``Orbit`` of histories over one interval. On a fixed orbit new ones may join at any time."""
+    """The ``Orbit`` of histories over one interval. On a fixed orbit more may join at any time."""
 
     def __init__(self, interval: TimeInterval, method: Method) -> None:
         self.evolution, self.method = Evolution(interval, method), method
@@ -81,7 +81,7 @@ class _Run:
             self._watcher.progress(time, max(time, self._expected_end(time, spins[1])))
 
     def _expected_end(self, time: float, spin: float) -> float:
-        """Return the run's end in years, or on a fixed orbit a guess from the drift to the next well."""
+        """Return the run's end in years, or on a fixed orbit the time to the next well."""
         interval, equation = self._evolution.interval, self._evolution.interval.family.nodes[0]
         if interval.family.changes:
             return interval.years or time

@@ -83,7 +83,7 @@ class History(Result):
         The mean heat of the body's tide at the end, in W, with the libration that it has then. It
         is None if the model lacks the masses, the radius or the inertia factor.
     final_outputs, outputs : dict
-        Each of the model's ``[outputs]`` by name, at the end and at each sample, in kg, m and years.
+        Each of the model's ``[outputs]`` by name, at the end and at each sample, in kg, m and yr.
     """
 
     model: Model

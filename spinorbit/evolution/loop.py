@@ -35,6 +35,7 @@ Starts = tuple[Integers, Floats, Floats]  # the samples' numbers, theta and the 
 Round = tuple["Evolution", Window, Integers]  # and the rows of a batch that are to take it
 
 _TRIAL_SHARE = 1 / 16  # of the time that a history has lingered, which a trial run may take
+_FOR_A_MEAN = 128  # orbits in a round, that give a circulating spin's mean to about 1e-4
 _LONGEST_TRIAL = 2**20  # orbits, to bound the memory
 _LAST_OVER_THE_RUN = 4  # times the whole run's orbits, that the trial at its end may take
 _LAST_TRIAL = 2**16  # and at most: a dozen librations in Mercury's 5:4
@@ -114,7 +115,7 @@ def follow(
 
 
 class Evolution:
-    """The rounds of one model's histories over one interval. It never changes, so threads may share it.
+    """The rounds of one model's histories over one interval, which threads may share.
 
     Any ``method`` but ``"auto"`` computes every orbit.
     """
@@ -152,7 +153,11 @@ class Evolution:
         until = np.minimum(self.schedule.next_checkpoints(part), window.ends(part.states)[0])
         averaged = self._by_secular_evolution(part, before, window, until, stop)
         tally = self._by_the_map(part, ~averaged, window, until, stop)
-        part.records["turned"] += part.states["turns"] - before.states["turns"]
+        turns, orbits = (part.states[name] - before.states[name] for name in ("turns", "clock"))
+        part.records["turned"] += turns
+        part.records["left_secular"][averaged] = part.states["clock"][averaged]
+        is_known = ~averaged & (orbits >= _FOR_A_MEAN)
+        part.records["mean_spin"] = np.where(is_known, turns / np.maximum(orbits, 1), np.nan)
         part.records["ended"] = window.at(part.states)[0]
         part.records["averaged"] += averaged * (part.records["ended"] - before.records["ended"])
         self.judge(part, window, stop)
@@ -165,7 +170,10 @@ class Evolution:
         left = window.ends(batch.states)[1] - batch.states["clock"]
         for stretch in self._stretches:
             on_the_map = batch.in_regime(Regime.MAP)
-            if on_the_map.any() and (rows := on_the_map & stretch.can_begin(batch, left)).any():
+            if (
+                on_the_map.any()
+                and (rows := on_the_map & stretch.can_begin(batch, window, left)).any()
+            ):
                 part = batch[rows]
                 stretch.begin(part, window)
                 part.records["regime"] = stretch.regime

@@ -119,7 +119,7 @@ class PresentMotion:
     def measure(self) -> Motion:
         """Return the means of the motion, with the forced and the free part of its heat."""
         spin = float(self.batch.states["spin"][0])
-        is_far = self.batch.in_regime(Regime.CIRCULATION)[0] or abs(spin) > MAX_SPIN
+        is_far = self.batch.rotates_uniformly[0] or abs(spin) > MAX_SPIN
         if is_far or not self.evolution.tables.family.has_phases:
             return Motion(spin, None, self.response.uniform_heat(self.slow._replace(spin=spin)))
         periodic = self._on_its_periodic_orbit()
@@ -145,7 +145,7 @@ class PresentMotion:
         is being averaged, and does not swing.
         """
         record, spin = self.batch.records[0], float(self.batch.states["spin"][0])
-        if self.batch.in_regime(Regime.CIRCULATION)[0]:
+        if self.batch.rotates_uniformly[0]:
             return None
         if self._follows_a_periodic_orbit:
             frequency = float(record["response"])

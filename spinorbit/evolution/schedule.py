@@ -161,6 +161,13 @@ class ByTheClock(Schedule):
     def next_checkpoints(self, batch: Batch) -> Floats:
         clock = batch.states["clock"]
         gap = np.maximum(self._GROWTH * clock, _FEWEST_ORBITS)
+        # A history that is back on the map may soon leave it again. Under a prescribed orbit the
+        # lanes need all to keep in step, and that is worth breaking only for one that was at rest.
+        is_back = batch.in_regime(Regime.MAP) & (
+            batch.records["has_rested"] | (not self.interval.ephemeris)
+        )
+        soon = np.maximum((clock - batch.records["left_secular"]) / 4, SOONEST)
+        gap = np.where(is_back, np.minimum(gap, soon), gap)
         return _next_multiple(clock, np.minimum(gap, self.interval.limit / self._CHECKPOINTS))
 
     def due(self, batch: Batch) -> Booleans:

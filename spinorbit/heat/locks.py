@@ -38,6 +38,7 @@ class Locks:
     def __init__(self, response: Response) -> None:
         self._response = response
         self._points, self._equations = cache(self._point), cache(self._equation)
+        self._cells = cache(self._cell)
 
     def at(self, k: Harmonic, slow: Slow, hold: float = 1.0) -> Lock:
         """Return what the lock ``k`` adds to the averaged equations, times ``hold``.
@@ -49,18 +50,21 @@ class Locks:
         e, n, _ = response.elements(slow)
         i, across = divmod(math.asinh(e / _SMALL_E) / _STEP_IN_E, 1)
         j, up = divmod(math.log(n / response.mean_motion) / _STEP_IN_N + 0.5, 1)
-        total, weights = np.zeros(5), 0.0
-        for di, dj in ((0, 0), (0, 1), (1, 0), (1, 1)):
-            weight = (across if di else 1 - across) * (up if dj else 1 - up) + 1e-9
-            if (point := self._points(k, int(i) + di, int(j) + dj)) is not None:
-                total, weights = total + weight * point, weights + weight
-        if not weights:
+        if (corners := self._cells(k, int(i), int(j))) is None:
             return Lock(hold, grip=float(response.figure > 0))
-        grip, static, heat, friction, work = (total / weights).tolist()
+        weights = [x * y + 1e-9 for x in (1 - across, across) for y in (1 - up, up)]
+        *terms, total = np.dot(weights, corners).tolist()
+        grip, static, heat, friction, work = (each / total for each in terms)
         uniform = response.body.tide.at(spin_of(k), e_squared, n)[2]
         scale = e_squared if k == 2 else 1.0
         powers = heat * uniform, friction * scale, work * scale
         return Lock(hold, grip, static, *(hold * power for power in powers))
+
+    def _cell(self, k: Harmonic, i: int, j: int) -> Floats | None:
+        """Return rows for a cell's four corners. Each ends in 1, or is 0 if it has no orbit."""
+        points = [self._points(k, i + di, j + dj) for di in (0, 1) for dj in (0, 1)]
+        rows = np.array([np.zeros(6) if each is None else np.append(each, 1) for each in points])
+        return rows if rows.any() else None
 
     def _equation(self, i: int, j: int) -> Equation:
         e = min(max(_SMALL_E * math.sinh(i * _STEP_IN_E), _LEAST_E), float(keys.MAX_ECCENTRICITY))

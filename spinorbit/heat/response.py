@@ -1,4 +1,4 @@
-"""The spins and the orbit, averaged over the orbit: the equations of ``physics/orbit/response.py``."""
+"""The averaged equations of the spins and the orbit, from ``physics/orbit/response.py``."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -39,7 +39,7 @@ class Slow(NamedTuple):
     """A slow state, or its rates. Its spins are means, over the present mean motion.
 
     ``lag`` is the core's spin less the mantle's, and ``log_n`` is of the mean motion over the
-    model's. ``time`` is in years, and ``turns`` are theta's. ``variables`` are the user's slow ones.
+    model's. ``time`` is in years, and ``turns`` are theta's. ``variables`` are the user's own.
     """
 
     spin: float
@@ -69,7 +69,8 @@ class Slow(NamedTuple):
 class Lock(NamedTuple):
     """The terms that a resonance adds to the averaged equations.
 
-    ``hold``, ``grip`` and ``static`` are as in ``physics/orbit/response.py``. The others are powers of the forced
+    ``hold``, ``grip`` and ``static`` are as in ``physics/orbit/response.py``.
+    The others are powers of the forced
     libration: more tidal ``heat``, the core's ``friction``, and the user's ``work``.
     """
 
@@ -132,7 +133,7 @@ class Response:
         self._users, self.flow = cache(self._user_in_a_band), self.flow_in_steps_of(math.inf)
 
     def flow_in_steps_of(self, years: float) -> SlowFlow:
-        """Return the slow system of the spins and the orbit, with steps of at most so many years."""
+        """Return the slow system of the spins and the orbit, in steps of at most so many years."""
         numbers = {"first_mean_motion": self.mean_motion, "mantle_share": self.mantle}
         numbers |= dict(zip(("mantle_coupling", "core_coupling"), self.couplings, strict=True))
         bodies = {"": self.body, "primary_": self.primary}
@@ -195,7 +196,7 @@ class Response:
     # Rates
 
     def means(self, lock: Lock | Callable[[Slow], Lock]) -> Sequence[float] | Quadrature:
-        """Return what the slow system needs of the user's torques, and of a lock or its function."""
+        """Return what the slow system needs of the user's torques and of a lock or its function."""
         if isinstance(lock, Lock) and not self.model._torques:
             return 0.0, *lock.means
 

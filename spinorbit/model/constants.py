@@ -25,7 +25,7 @@ from ..generator.catalogue import (
 )
 from ..kernels.routines import routine
 from . import keys, torques
-from .hansen import DOUBLE, hansen, pi_to, precision, significant
+from .hansen import DOUBLE, hansen_at, pi_to, precision, significant
 from .model import Model
 
 _LARGEST_OMITTED = 0.05  # of the largest term; a stated range that omits more gives a warning
@@ -94,25 +94,28 @@ def constants_of(model: Model, digits: int = DOUBLE) -> Constants:
             float(values["series.tolerance"]),
             float(values["body.triaxiality"] / mantle),
         )
-        coefficients = {k: hansen(k, eccentricity, digits) for k in sorted({*triaxial, *tidal})}
+        coefficient = hansen_at(eccentricity, digits)
+        coefficients = {k: coefficient(k) for k in sorted({*triaxial, *tidal})}
         couplings = (derive("mantle_coupling"), derive("core_coupling")) if has_core else None
         of_core = dict(zip(("mantle_coupling", "core_coupling"), couplings or (), strict=False))
         arguments = _law_arguments(model, values, ratio, n)
         relaxations = _relaxations(model, arguments, digits)
         of_memory = {"memory_strength": strength / mantle / n**2}
         of_memory |= {"memory_lag": n * relaxations[0]} if relaxations else {}
+        # The generator has proved that these two go as A_k, and as its square.
+        amplitude, weight = (derive(x, hansen=Decimal(1)) / mantle for x in ("amplitude", "weight"))
         return Constants(
             mean_motion=n,
             mass_factor=factor,
-            zeta=derive("amplitude", hansen=Decimal(1)) * n * n / mantle,
+            zeta=amplitude * n * n,
             eta=None if ratio is None else _fluid_love_number(values) * ratio * strength / mantle,
             rigidity_ratio=ratio,
             tidal_strength=strength / mantle,
             law_arguments=arguments,
             torque_arguments=_torque_arguments(model, values, {"n": n, MANTLE_SHARE: mantle}),
             hansen=coefficients,
-            amplitudes={k: derive("amplitude", hansen=coefficients[k]) / mantle for k in triaxial},
-            weights={k: derive("weight", hansen=coefficients[k]) / mantle for k in tidal},
+            amplitudes={k: amplitude * coefficients[k] for k in triaxial},
+            weights={k: weight * coefficients[k] ** 2 for k in tidal},
             couplings=couplings,
             mantle_share=mantle,
             piece_arguments=numbers | of_core | of_memory | {"mantle_share": mantle},

@@ -14,9 +14,10 @@ sum's cost grows with k, so where a double needs hundreds of them they come from
 
 import math
 import operator
+from collections.abc import Callable
 from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, getcontext, localcontext
 from fractions import Fraction
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from itertools import accumulate
 
 import numpy as np
@@ -38,16 +39,23 @@ def precision(digits: int) -> Context:
     return Context(prec=digits, Emin=MIN_EMIN, Emax=MAX_EMAX)
 
 
-@lru_cache(maxsize=20_000)
 def hansen(k: int, eccentricity: Fraction, digits: int) -> Decimal:
-    """Up to ``DOUBLE`` digits, it may be right only as a double."""
-    if k == 0 or eccentricity == 0:
+    """Return A_k. With up to ``DOUBLE`` digits, it may be right only as a double."""
+    return hansen_at(eccentricity, digits)(k)
+
+
+@lru_cache(maxsize=64)
+def hansen_at(eccentricity: Fraction, digits: int) -> Callable[[int], Decimal]:
+    """Return ``hansen`` as a function of k, which is quicker for many harmonics."""
+    return cache(partial(_hansen, eccentricity, digits, cache(partial(_transformed, eccentricity))))
+
+
+def _hansen(
+    eccentricity: Fraction, digits: int, transformed: Callable[[], dict[int, float]], k: int
+) -> Decimal:
+    if k == 0 or not eccentricity:
         return Decimal(k == 2)
-    if (
-        digits <= DOUBLE
-        and abs(k) > _HIGHEST_SUMMED
-        and (found := _transformed(eccentricity).get(k))
-    ):
+    if digits <= DOUBLE and abs(k) > _HIGHEST_SUMMED and (found := transformed().get(k)):
         return Decimal(found)
     lost = _GUARD_DIGITS
     while True:
@@ -62,7 +70,8 @@ def hansen(k: int, eccentricity: Fraction, digits: int) -> Decimal:
 @lru_cache(maxsize=256)
 def significant(eccentricity: Fraction, tolerance: float, digits: int) -> tuple[int, int]:
     """The first and the last k with |A_k| at least ``tolerance`` times the largest."""
-    sizes: dict[int, float] = {2: abs(float(hansen(2, eccentricity, digits)))}
+    coefficient = hansen_at(eccentricity, digits)
+    sizes: dict[int, float] = {2: abs(float(coefficient(2)))}
     largest = sizes[2]
     if eccentricity and math.log(tolerance) < -MAX_HARMONIC * decay(eccentricity):
         raise _too_many(eccentricity)
@@ -72,7 +81,7 @@ def significant(eccentricity: Fraction, tolerance: float, digits: int) -> tuple[
             k += direction
             if abs(k) > MAX_HARMONIC:
                 raise _too_many(eccentricity)
-            sizes[k] = abs(float(hansen(k, eccentricity, digits)))
+            sizes[k] = abs(float(coefficient(k)))
             largest = max(largest, sizes[k])
             quiet = quiet + 1 if sizes[k] < tolerance * largest else 0
     kept = [k for k, size in sizes.items() if size >= tolerance * largest]
@@ -85,7 +94,6 @@ def decay(eccentricity: Fraction | float) -> float:
     return -root - math.log(eccentricity / (1 + root))
 
 
-@lru_cache(maxsize=8)
 def _transformed(eccentricity: Fraction) -> dict[int, float]:
     """Return the coefficients that a Fourier transform in extended precision gets to a double.
 

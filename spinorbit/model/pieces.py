@@ -39,7 +39,7 @@ def checked_pieces(given: Any) -> list[Piece]:
 
 
 def entries_of(piece: Piece) -> Iterator[tuple[str, Any]]:
-    """Yield the keys and the values that a piece adds to a model. A key with no default has None."""
+    """Yield the keys and values that a piece adds to a model. A key with no default has None."""
     for name, declared in piece.keys.items():
         yield f"{keys.TORQUE_PARAMETERS}{name}", declared if _declared(name, declared)[1] else None
     for variables, more in ((piece.fast, {}), (piece.slow, {"slow": True})):

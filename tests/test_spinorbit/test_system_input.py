@@ -39,7 +39,7 @@ def nothing_compiles(monkeypatch):
         ({"variables": {"x": X | {"rate": "n * sign(spin - 1)"}}}, "jump|continuous"),
         ({"variables": {"x": X | {"angle": True, "scale": 2}}}, "remove its scale"),
         ({"variables": {"x": X | {"rat": "n"}}}, "rate"),
-        ({"variables": {"x": X}, "history": {"eccentricity": "0.1"}}, "cannot be combined"),
+        ({"variables": {"x": X | {"slow": "maybe"}}}, "true or false"),
         (
             {"variables": {f"x{i}": {"rate": "n", "start": 0} for i in range(MAX_VARIABLES + 1)}},
             f"over the limit of {MAX_VARIABLES}",

@@ -108,7 +108,7 @@ def piece(others: sp.Expr, steps: Steps) -> Piece:
     nearness = steps.name(sp.exp(2 * slow.log_n / 3))  # The first a over the present one.
 
     def tide_on(body: str) -> dict[sp.Symbol, sp.Expr]:
-        """Return a body's tide, from the sums over its modes for a unit strength, and its inertia."""
+        """Return a body's tide, from its sums over the modes at unit strength and its inertia."""
         names = ("strength", "torque", "excess", "inertia")
         strength, *sums, moment = (sp.Symbol(body + name, real=True) for name in names)
         works = (steps.name(strength * nearness**3 * each) for each in sums)

@@ -125,6 +125,7 @@ class Equation:
             harmonics[sizes != 0],
             sizes[sizes != 0],
         )
+        self.figure = sizes.tobytes()  # The amplitudes, as a key.
         self.arrays = (
             sizes,
             np.array([*weights.values()]),
@@ -155,7 +156,7 @@ class Equation:
         return _with_core_at(self, spin)
 
     def with_push(self, push: float, slope: float = 0.0, spin: float = 0.0) -> "Equation":
-        """Return the mantle alone, under a steady acceleration with this ``slope`` about ``spin``."""
+        """Return the mantle alone, under a steady push with this ``slope`` about ``spin``."""
         if not (push or slope):
             return self.without_core
         friction = ((-slope * self.mean_motion, 0.0), spin) if slope else (None, None)
@@ -164,7 +165,7 @@ class Equation:
         )
 
     def in_the_plane(self, k: Harmonic) -> "Equation":
-        """Return an equation that the planar kernels can integrate near a resonance of higher order.
+        """Return an equation that the planar kernels can solve near a resonance of higher order.
 
         No tidal mode stands still there, so the tide of the present spin serves for a memory. Any
         fast variables leave only their mean torque.

@@ -98,8 +98,14 @@ class Family:
 
         def refined(sizes: list[int]) -> Family:
             xs, ys = (chebyshev_nodes(size) * (size > 1) for size in sizes)
-            terms = [_terms_at(model, *_elements_at(ranges, x, y), like) for x in xs for y in ys]
-            nodes = [*map(Equation, _with_the_same_harmonics(terms))]
+            places = [[_elements_at(ranges, x, y) for y in ys] for x in xs]
+            firsts = _with_the_same_harmonics([_terms_at(model, *row[0], like) for row in places])
+            terms = [
+                _at_another_n(model, x, n, like)
+                for x, row in zip(firsts, places, strict=True)
+                for _, n in row
+            ]
+            nodes = [*map(Equation, terms)]
             family = cls(nodes, (sizes[0], sizes[1]), ranges, model, caveats)
             more = [*map(_more_terms, sizes, family.tails)]
             is_full = max(more) > _MOST_NODES or math.prod(more) > kernels.core.SERIES_TERMS
@@ -130,7 +136,7 @@ class Family:
 
     @cached_property
     def is_averaged(self) -> bool:
-        """Whether the nodes are so near the mean of the whole model that a history may follow them."""
+        """Whether the nodes are near enough to the whole model's mean for a history to follow."""
         lags = (node.user.lag for node in self.corners if node.user)
         return not self.variables or (
             self.variables.has_a_mean and max(lags, default=0) <= NEGLIGIBLE_LAG
@@ -138,7 +144,7 @@ class Family:
 
     @property
     def has_a_steady_drift(self) -> bool:
-        """Whether the mean torque is a function of the spin and the orbit, with any core in step."""
+        """Whether the mean torque is a function of the spin and the orbit, any core in step."""
         return not self.variables or (self.variables.has_a_mean and not self.variables.slow)
 
     @property
@@ -368,6 +374,28 @@ def _terms_at(
 ) -> Terms:
     with silence():
         return replace(terms_of(model_at(model, eccentricity, mean_motion), like), first_mode=2)
+
+
+def _at_another_n(model: Model, terms: Terms, mean_motion: float, like: list[UserTorques]) -> Terms:
+    """Return the terms at the same e and this mean motion. The tide over n^2 goes as n^2."""
+    if mean_motion == terms.mean_motion:
+        return terms
+    factor, variables, user = (mean_motion / terms.mean_motion) ** 2, None, None
+    if model._torques:
+        with silence():
+            variables, user = torques_of(model_at(model, terms.eccentricity, mean_motion), like)
+    weights, memory = (
+        {k: factor * x for k, x in terms.weights.items()},
+        terms.memory and terms.memory.scaled(factor),
+    )
+    return replace(
+        terms,
+        mean_motion=mean_motion,
+        weights=weights,
+        memory=memory,
+        user=user,
+        variables=variables,
+    )
 
 
 def _with_the_same_harmonics(each: list[Terms]) -> list[Terms]:

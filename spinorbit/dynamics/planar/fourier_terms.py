@@ -1,6 +1,7 @@
 """The part of the acceleration that depends on the angles, as a double Fourier series."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +34,7 @@ class FourierTerms:
         parts = self.orders[chosen], self.harmonics[chosen], self.coefficients[chosen]
         return FourierTerms(self.spin, *parts)
 
-    @property
+    @cached_property
     def resonant(self) -> "FourierTerms":
         """Those whose angle is constant, which make the resonance's potential."""
         return self.where(np.abs(self.detunings) <= _RESONANT_DETUNING)
@@ -60,7 +61,7 @@ class FourierTerms:
         swings = on_arrays("swing_term")(short_period.coefficients, short_period.detunings)[0]
         return short_period.orders, swings
 
-    @property
+    @cached_property
     def swing(self) -> float:
         """A bound on how far the short-period terms move the spin from its mean."""
         return float(np.abs(self._swings()[1]).sum())

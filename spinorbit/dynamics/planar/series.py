@@ -9,6 +9,7 @@ frequency is proportional to sum weight_k (k - 2 spin), which two modes reproduc
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -27,7 +28,12 @@ _LEADING_POWERS = 2
 def taylor_table(first: int, amplitudes: Floats) -> Floats:
     """[point, power, C or S]: C + iS = sum amplitude_k exp(i k tau) about each point of an even
     grid, in powers of the offset in grid steps. The transforms run in extended precision."""
-    if not amplitudes.any():
+    return _taylor_table(first, amplitudes.astype(float).tobytes(), has_long_double())
+
+
+@lru_cache(maxsize=4)  # A family's nodes at one eccentricity share theirs.
+def _taylor_table(first: int, stored: bytes, is_extended: bool) -> Floats:
+    if not (amplitudes := np.frombuffer(stored)).any():
         return np.zeros((1, 2, 2))
     harmonics = first + np.arange(len(amplitudes))
     highest = int(np.abs(harmonics).max())
@@ -40,7 +46,7 @@ def taylor_table(first: int, amplitudes: Floats) -> Floats:
     spectra = np.zeros((points, len(terms) - 1), np.clongdouble)
     spectra[harmonics] = np.transpose(terms[:-1])
     table = np.fft.ifft(spectra, axis=0, norm="forward")
-    if not has_long_double():
+    if not is_extended:
         with extended_precision() as wide:
             leading = wide.complex(spectra[:, :_LEADING_POWERS])
             table[:, :_LEADING_POWERS] = wide.fourier_sums(leading).astype(complex)

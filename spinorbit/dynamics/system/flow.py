@@ -53,7 +53,7 @@ class SystemFlow(Flow):
         stop: Event | None = None,
         longest: int = _LONGEST_BLOCK,
     ) -> Tally:
-        """Advance the states as ``Flow`` does, in blocks of at most so many orbits on a changing orbit."""
+        """Advance the states as ``Flow`` does, holding a changing orbit for at most ``longest``."""
         ends, tally = np.broadcast_to(until, len(states)), Tally()
         is_going = (states["clock"] < ends) & (states["stopped"] == kernels.core.GOING)
         while len(rows := np.flatnonzero(is_going)):

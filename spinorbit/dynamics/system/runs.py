@@ -52,7 +52,7 @@ class SystemRuns:
         if method == "lanes" and implicit > max(total / 2, 100):
             warn(
                 "method-fallback",
-                f"the system is too stiff or too rough for the lanes here: {implicit / total:.0%} of "
+                f"the system is too stiff or rough for the lanes here: {implicit / total:.0%} of "
                 "the orbits went to the implicit method. The numbers hold, but are no test of the "
                 'method "lanes". Use "auto"',
                 UserWarning,

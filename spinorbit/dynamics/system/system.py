@@ -115,7 +115,7 @@ class System:
             self._field.remember(np.append(self._weights, 0), np.append(self._times, 0))
 
     def moved(self, terms: Terms) -> "System":
-        """Return this system with the built-in ``terms`` of a nearby orbit, for its solutions alone."""
+        """Return this system with the built-in ``terms`` of a nearby orbit, to solve alone."""
         self._supply_probes()
         moved, numbers = (
             copy(self),
@@ -148,7 +148,7 @@ class System:
         return np.where(self.is_angle, wrapped(states), states)
 
     def steady_shapes(self, *start: Floats) -> Floats:
-        """Return the shapes of the tide's memory in steady rotation, from theta, the spin and any tilt."""
+        """Return the memory's shapes in steady rotation, from theta, the spin and any tilt."""
         assert self.memory
         orbit = self.eccentricity, self.mean_motion
         return self.memory.steady_shapes(*orbit, self._module.RESPONDING, *start)
@@ -290,7 +290,7 @@ class System:
     ) -> int:
         """Advance each of the states in place by its count of orbits.
 
-        Returns how many of the orbits went by the implicit method. ``turned`` gets the whole change of
+        Returns how many orbits went by the implicit method. ``turned`` gets the whole change of
         each theta.
         """
         if explicit and self.form.pieces == (catalogue.MEMORY,) and not self.form.variables:

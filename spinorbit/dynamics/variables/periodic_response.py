@@ -5,7 +5,7 @@ With theta = spin tau, variables x that relax come to repeat in both theta and t
     (spin d/dtheta + d/dtau) x = f(x, theta, tau).
 
 This is solved by harmonic balance on a grid of both angles. Each iteration solves the linear
-equation whose matrix is the mean of df/dx, so rates that are linear in x need only one. The formulas
+equation whose matrix is the mean of df/dx, so rates linear in x need only one. The formulas
 are evaluated as they stand, and nothing is compiled.
 """
 
@@ -50,7 +50,7 @@ class Settled(NamedTuple):
 
 @dataclass(frozen=True)
 class PeriodicResponse:
-    """The user's ``torques`` and variables with a model's ``numbers``, on a grid of these ``sizes``."""
+    """The user's ``torques`` and variables with their ``numbers``, on a grid of these ``sizes``."""
 
     torques: tuple[Torque, ...]
     fast: tuple[Variable, ...]
@@ -149,7 +149,7 @@ class PeriodicResponse:
         return [float((np.fft.fft(values[x.name][0, :, 0]) @ waves).real) for x in self.fast]
 
     def _modes(self, values: dict[str, Any], rates: Floats, size: Floats) -> tuple[Any, Any, Any]:
-        """Return the eigenvalues of the mean Jacobian at each spin, its eigenvectors and their inverse."""
+        """Return each spin's mean Jacobian as eigenvalues, eigenvectors and their inverse."""
         jacobian = np.empty((rates.shape[1], len(self.fast), len(self.fast)))
         for j, each in enumerate(self.fast):
             nudged = values | {each.name: values[each.name] + _NUDGE * size[j, :, None, None]}

@@ -296,7 +296,7 @@ class Variables:
         return not any(np.ptp(x, axis=1).max() > 1e-8 * np.abs(x).max() for x in fields)
 
     def slow_form(self, responds: bool) -> SlowSystem:
-        """Return the slow system, whose torques are what the slow variables add to the frozen ones."""
+        """Return the slow system, with the torques that the slow variables add to the frozen."""
         if not self.slow or self.roles.obstacle:
             return SlowSystem(responds)
         added: list[Torque] = []
@@ -312,7 +312,7 @@ class Variables:
         return not self.roles.obstacle and (self._is_mixed or bool(self._averaged))
 
     def response_on(self, *orbit: float) -> PeriodicResponse:
-        """Return the response, on this orbit or at a given e and n. That e must not be far higher."""
+        """Return the response, on this orbit or at a given e and n. e must not be far higher."""
         response = self.response or self.on_a_grid((128, 4096))
         return response.on_the_orbit(*orbit) if orbit else response
 

@@ -30,7 +30,7 @@ _SPINS = np.arange(-24, 73) / 24  # At which the size is measured: all the low r
 
 
 class SettledTorques(UserTorques):
-    """The mantle's acceleration by the torques of a ``response``, with the period of ``symmetry``."""
+    """The mantle's acceleration in a ``response``, of period 2 pi / ``symmetry`` in theta."""
 
     def __init__(self, response: PeriodicResponse, symmetry: int) -> None:
         self.names = ", ".join(f"torques.{term.name}" for term in response.torques)
@@ -71,7 +71,7 @@ class SettledTorques(UserTorques):
         return moved
 
     def __call__(self, theta: ArrayLike, spin: ArrayLike, tau: Floats) -> Floats:
-        """Return the acceleration, whose oscillating part is that of the mean spin, and no slopes."""
+        """Return the acceleration, oscillating as at the mean spin, and zeros for its slopes."""
         terms = self.fourier_terms(float(np.asarray(spin).mean()))
         phases = np.multiply.outer(theta, terms.orders) - np.multiply.outer(tau, terms.harmonics)
         values = np.atleast_2d(self.mean(spin)[0] + (np.exp(1j * phases) @ terms.coefficients).real)
@@ -105,7 +105,7 @@ class SettledTorques(UserTorques):
         return means
 
     def _cell(self, low: float, width: float) -> tuple[Floats, Floats] | None:
-        """Return the series of the mean torque in a cell and its derivative, unless that is too wide."""
+        """Return the series of the mean torque and its slope, or None if the cell is too wide."""
         spins = np.sinh(low + width * (1 + chebyshev_nodes(_TERMS)) / 2)
         torques = self.response.torque(self.response.at(spins).values)
         series = series_on_grid(torques.mean(axis=(1, 2)), (_TERMS,))

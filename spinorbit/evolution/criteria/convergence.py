@@ -38,7 +38,7 @@ _ROUNDING = 1e-10  # a distance below this is on the orbit
 
 
 class Converged(Criterion):
-    """A spin is in a resonance for ever, once every variable converges on a periodic orbit there."""
+    """A resonance holds for ever once every variable converges on a periodic orbit in it."""
 
     def __init__(self, tables: Tables) -> None:
         super().__init__(tables)

@@ -71,7 +71,7 @@ class Criterion(ABC):
     def can_be_final(self) -> bool:
         """Whether the planar equation can show an outcome that lasts for ever.
 
-        That takes dissipation, an equation that does not change, and no variable with a course of its own.
+        That takes dissipation, a fixed equation, and no variable that goes its own way.
         """
         family = self.family
         return (

@@ -1,6 +1,6 @@
 """No resonance at the end of a changing orbit, shown by a phase that slips."""
 
-from ..batch import NON_RESONANT, Regime
+from ..batch import NON_RESONANT
 from .criterion import Checkpoint, Criterion
 
 
@@ -16,7 +16,7 @@ class PhaseSlip(Criterion):
     def judge(self, checkpoint: Checkpoint) -> None:
         batch = checkpoint.batch
         in_doubt = checkpoint.last & batch.open & ~batch.locked
-        slips = batch.in_regime(Regime.CIRCULATION) | checkpoint.circulating
+        slips = batch.rotates_uniformly | checkpoint.circulating
         slips |= not self.family.depends_on_angles
         for each in checkpoint.examinations:
             while in_doubt[each.row] and each.rotation.slips and not slips[each.row]:

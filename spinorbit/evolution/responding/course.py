@@ -7,12 +7,11 @@ that at the leg's end. So angular momentum is kept, whatever the resonances do.
 """
 
 import math
-from collections.abc import Sequence
+from bisect import bisect_left
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from ...averaging.slow_flow import Bound
 from ...caveats import cached_with_warnings
@@ -137,12 +136,12 @@ class Course:
             return False
         return abs(self.response.rates(slow).spin) <= _AT_REST * self.response.drift_near(slow)
 
-    def tile_for_the_map(self, slow: Slow) -> Tile:
+    def tile_for_the_map(self, slow: Slow, has_cells: bool) -> Tile:
         """Return a tile as wide as the orbit's change while a free spin drifts by 1."""
         rates = self.response.rates(slow._replace(spin=slow.spin + OFF_RESONANCE))
         e, span = self.response.elements(slow)[0], 1 / self.response.drift_near(slow)
         of_e = abs(rates.e_squared) / (2 * (e + _NO_E) * (1 - e))
-        return self.tiles.around(slow, (span * of_e, span * abs(rates.log_n)))
+        return self.tiles.around(slow, (span * of_e, span * abs(rates.log_n)), has_cells)
 
     def lock(self, k: Harmonic | None, slow: Slow, start: Slow, load: Load | None = None) -> Lock:
         """Return what the lock ``k``, or the measured ``load``, adds to the averaged equations.
@@ -252,7 +251,7 @@ class Course:
         means = response.means(FREE if is_free else lambda slow: self.lock(k, slow, start, load))
         most = max(int(min(longest, MOST_ORBITS)), 1)
         path = follow(response, response.flow, means, start, until or self.years, most, room)
-        while path.orbits > 1 and not self._fits(path):
+        while not self._fit(path) and path.orbits > 1:
             path.orbits, path.cause = path.orbits // 2, ""
         if clock + path.orbits > MOST_ORBITS:
             raise InputError(f"the run has more than the limit of {MOST_ORBITS:.2g} orbits")
@@ -268,34 +267,25 @@ class Course:
     def window(self, leg: Leg, tile: Tile, waits: dict[int, float] | None = None) -> Window:
         path, end = leg.path, leg.clock + leg.path.orbits
         start, last = path.states[0], path.at(path.orbits)
-        pieces = one_piece(self._cubics(path), start.time, leg.clock, path.orbits)
+        pieces = one_piece(path.cubics, start.time, leg.clock, path.orbits)
         left = (self.years - last.time) * self.response.elements(last)[1] / TWO_PI
         limit = end if leg.is_last else end + max(covering(left), 1)
         return Window(tile.interval.flow.elements(pieces, waits), pieces, end, limit)
 
-    def _points(self, states: Sequence[Slow]) -> np.ndarray:
-        """Return three rows: the years since the first state, e and n."""
-        rows = [(x.time - states[0].time, *self.response.elements(x)[:2]) for x in states]
-        return np.transpose(rows)
-
-    def _cubics(self, path: Path) -> np.ndarray:
-        """Return the cubics along a path, as [e or n, power of the years since its start]."""
-        years, *values = self._points([path.at(share * path.orbits) for share in _NODES])
-        powers = np.zeros((2, 4))
-        powers[:, 0] = first = np.array(values)[:, 0]
-        if years[-1] > 0 and (np.diff(years) > 0).all():
-            matrix = polynomial.polyvander(years[1:] / years[-1], 3)[:, 1:]
-            found = np.linalg.solve(matrix, (np.transpose(values) - first)[1:])
-            powers[:, 1:] = found.T / years[-1] ** np.arange(1, 4)
-        return powers
-
-    def _fits(self, path: Path) -> bool:
-        """Return whether the cubics fit the path at the solver's steps, and in its middle."""
-        inside = path.states[: int(np.searchsorted(path.knots, path.orbits))]
-        years, *values = self._points([*inside, path.at(path.orbits / 2), path.at(path.orbits)])
-        missed = np.abs(polynomial.polyval(years, self._cubics(path).T) - values).max(axis=1)
-        least = _LEAST_MISFIT * (np.max(values, axis=1) + _NO_E)
-        return bool((missed <= _MISFIT * np.ptp(values, axis=1) + least).all())
+    def _fit(self, path: Path) -> bool:
+        """Fit the path's cubics. Return whether they hold at its knots and in its middle."""
+        states = [path.at(share * path.orbits) for share in (*_NODES, 0.5)]
+        states += path.states[1 : bisect_left(path.knots, path.orbits)]
+        rows = np.array([(x.time, *self.response.elements(x)[:2]) for x in states])
+        years, changes = (rows - rows[0])[:, :1], (rows - rows[0])[:, 1:]
+        path.cubics = np.zeros((2, 4))
+        path.cubics[:, 0], matrix = rows[0, 1:], (years / (years[3] or 1)) ** np.arange(1, 4)
+        if not (years[1:4] > years[:3]).all():
+            return False
+        found = np.linalg.solve(matrix[1:4], changes[1:4])
+        path.cubics[:, 1:] = found.T / years[3] ** np.arange(1, 4)
+        allowed = _MISFIT * np.abs(changes).max(axis=0) + _LEAST_MISFIT * (rows[0, 1:] + _NO_E)
+        return bool((np.abs(matrix @ found - changes) <= allowed).all())
 
     # What the figure has done
 

@@ -49,7 +49,9 @@ from .validity import (
 _CHANGE_OF_SPIN = 0.05  # the most in a leg, as a share of the spin or of 1: enough to draw it
 _ASTRAY = 0.02  # of a mean spin from the prediction, at which a leg ends
 _FEWEST_ORBITS = 16  # that give a mean spin on the map
-_TO_BEGIN = 64  # orbits, in which secular evolution must take up a spin in a wide tile
+# Orbits on the map, after which a history gets a narrow tile with the table's cells. Most leave the
+# map sooner, and a narrow tile with its cells costs as much as a few times so many.
+_FOR_A_TABLE = 2**15
 _SHORTEST_MEASURED = 32  # Orbits in a measured leg. Its trial runs are longer than a shorter leg.
 _REDO = 2.5  # Times the change that a leg aims at, from which it is run again and shorter.
 _GROWTH = 8  # The most from one measured leg's length to the next.
@@ -60,7 +62,7 @@ _KEPT = 64  # loops, each of one tile
 
 
 # A history's course is run as a generator. It yields the leg's tile and window, with the orbit at
-# which it wants to look at the spin again, and is resumed at that checkpoint or at any event before.
+# which it wants to look at the spin again, and is resumed there or at any event before.
 Request = tuple[Tile, Window, float]
 Result = TypeVar("Result")
 Waiting = Generator[Request, None, Result]
@@ -81,7 +83,7 @@ class Responding:
     def check_validity(self, low: float, high: float) -> None:
         """Warn if the method may not hold for starts between these spins."""
         if not self.is_all_averaged:
-            first = self.course.tile_for_the_map(self.course.response.start(high))
+            first = self.course.tile_for_the_map(self.course.response.start(high), False)
             with gathered() as caveats:
                 self.evolution(first).check_validity(low, high)
             (doubts := Doubts()).note_each(caveats)
@@ -94,7 +96,7 @@ class Responding:
 
 
 class _Run:
-    """Histories that each have an orbit of their own. Those in one tile take their rounds together."""
+    """Histories that each have an orbit of their own. Those in one tile share their rounds."""
 
     def __init__(
         self,
@@ -117,7 +119,7 @@ class _Run:
         self._tiles, self._windows = np.zeros(size, object), dict[int, Window]()
         self._pieces, self._orbits = np.zeros(2 * size, PIECE), np.zeros((3, size))
         self._joint = cache(self._joint_window)
-        self._events = self.batch.records["events"].copy()
+        self._seen = self.batch.records.copy()
         self._resume(np.arange(size))
 
     def add(self, _: Starts) -> None:
@@ -142,8 +144,9 @@ class _Run:
         states, records = self.batch.states, self.batch.records
         legs = states["leg"][rows].astype(int)
         is_due = (states["clock"][rows] >= self._orbits[2, legs]) | ~self.batch.open[rows]
-        is_due |= (records["events"][rows] != self._events[legs]) | self._is_watched
-        self._resume(rows[is_due])
+        for name in ("events", "regime"):
+            is_due |= records[name][rows] != self._seen[name][legs]
+        self._resume(rows[is_due | self._is_watched])
 
     def _resume(self, rows: Integers) -> None:
         for i in rows.tolist():
@@ -153,9 +156,9 @@ class _Run:
             if request := next(self._courses[leg], None):
                 self._tiles[leg], window, wake = request
                 self._windows[leg], self._pieces[2 * leg : 2 * leg + 2] = window, window.pieces
-                self._orbits[:, leg], self._events[leg] = (
+                self._orbits[:, leg], self._seen[leg] = (
                     (window.end, window.limit, wake),
-                    alone.records["events"][0],
+                    alone.records[0],
                 )
             self.batch.states[i], self.batch.records[i] = alone.states[0], alone.records[0]
 
@@ -251,11 +254,20 @@ class _History:
 
     def _tile_for(self, slow: Slow, last: Tile | None) -> Tile:
         """Return the tile for this state. A spin that stays on the map gets ever wider tiles."""
-        if not self._is_on_the_map:
-            return last if last and last.holds(slow) else self._course.tiles.around(slow)
-        if last is None or not last.is_for_the_map:
-            return self._course.tile_for_the_map(slow)
-        return last if last.holds(slow) else self._course.tiles.around(slow, last.widths)
+        course, is_lasting = self._course, self._orbits_without_a_table <= 0
+        if last is None or (is_lasting and not last.has_cells):
+            return course.tile_for_the_map(slow, is_lasting)
+        if last.holds(slow):
+            return last
+        return course.tiles.around(slow, last.widths if is_lasting else None, is_lasting)
+
+    @property
+    def _orbits_without_a_table(self) -> float:
+        return (
+            _FOR_A_TABLE - float(self._state["clock"] - self._record["left_secular"])
+            if self._is_on_the_map
+            else math.inf
+        )
 
     def _present(self, slow: Slow, tile: Tile, window: Window | None) -> PresentMotion:
         return PresentMotion(self._response, slow, self._evolution(tile), self._batch, window)
@@ -313,8 +325,6 @@ class _History:
         k, reach = self._lock(motion), _CHANGE_OF_SPIN * max(abs(slow.spin), 1)
         load = motion and self._budget.load(motion)
         most = longest if k is None or load else math.inf
-        if self._is_on_the_map and not tile.is_for_the_map:
-            most = min(most, _TO_BEGIN)
         spins = slow.spin - reach, slow.spin + reach
         while True:
             leg = course.leg(slow, int(state["clock"]), k, tile, spins, most, load=load)
@@ -346,14 +356,21 @@ class _History:
         state, record, events = self._state, self._record, self._record["events"]
         record["turned"], gap, marks = 0.0, 0.0, [(leg.clock, 0.0)]
         is_chaotic = bool(leg.load and leg.load.start.scatter)
+        spacing = self._first_length(leg.path.states[0]) / 4
         while self._batch.open[0] and state["clock"] < window.end:
             was_averaged, clock = not self._is_on_the_map, int(state["clock"])
-            # A change between the map and secular evolution must be seen at once in these cases.
-            is_urgent = not tile.is_for_the_map or leg.load
-            wake = min(clock + (1 if is_urgent else max((clock - leg.clock) // 4, 1)), window.end)
+            # A measured motion that leaves its periodic orbit may be about to change quickly.
+            wait = (
+                1 if leg.load else max(min(spacing, leg.path.orbits / 4), (clock - leg.clock) / 4)
+            )
+            wake = clock + (
+                wait if tile.has_cells else max(min(wait, self._orbits_without_a_table), 1)
+            )
+            wake = min(wake, window.end)
             while True:
                 yield tile, window, wake
                 is_due = state["clock"] >= wake or record["events"] != events or record["outcome"]
+                is_due = is_due or was_averaged == self._is_on_the_map
                 if is_due or self._watcher:
                     predicted = leg.at(state["clock"])
                     self._sampler.add(self._present(predicted, tile, window), bool(leg.load))
@@ -366,14 +383,14 @@ class _History:
             since = clock - max((clock - leg.clock) // 5, _FEWEST_ORBITS)
             then, ahead = next((x for x in reversed(marks) if x[0] <= since), marks[0])
             gap = (marks[-1][1] - ahead) / max(clock - then, 1)
-            if record["regime"] == Regime.CIRCULATION:
+            if record["regime"] in (Regime.CIRCULATION, Regime.REST):
                 gap = state["spin"] * state["motion"] / self._response.elements(predicted)[1]
                 gap -= predicted.spin
             is_astray = abs(gap) > _ASTRAY * max(abs(predicted.spin), 1) + 1 / max(clock - then, 1)
             if record["events"] != events or (is_astray and not is_chaotic):
                 return gap, False
-            # A measured motion that has left its periodic orbit may be about to change quickly.
-            if self._is_on_the_map and (not tile.is_for_the_map or (was_averaged and leg.load)):
+            needs_a_table = self._orbits_without_a_table <= 0 and not tile.has_cells
+            if needs_a_table or (was_averaged and self._is_on_the_map and leg.load):
                 break
         return gap, True
 

@@ -6,8 +6,9 @@ The independent variable is the count of orbits from the path's start.
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from ...arrays import Floats
 from ...averaging.slow_flow import Bound, Quadrature, SlowFlow
 from ...dynamics.planar.equation import TWO_PI
 from ...heat.clearance import nearest_approach
@@ -31,6 +32,7 @@ class Path:
     states: list[Slow]
     orbits: int
     cause: str = ""
+    cubics: Floats = field(init=False)  # Of a leg: [e or n, power of the years since its start].
 
     def at(self, orbits: float) -> Slow:
         """Return the slow state after so many orbits, by one more step from the knot before."""

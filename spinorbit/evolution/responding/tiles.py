@@ -48,7 +48,7 @@ class Tile:
     interval: TimeInterval
     tables: Tables
     bounds: Bounds
-    is_for_the_map: bool
+    has_cells: bool
 
     @property
     def room(self) -> list[Bound]:
@@ -80,7 +80,9 @@ class Tiles:
             share = min(widest / (high - low), 1)
             self._first.append((start + share * low, start + share * high))
 
-    def around(self, slow: Slow, widths: Sequence[float] | None = None) -> Tile:
+    def around(
+        self, slow: Slow, widths: Sequence[float] | None = None, has_cells: bool = False
+    ) -> Tile:
         """A wide one, or with ``widths`` one for the map that is as wide as those, if it can be."""
         bounds = []
         for i, x in enumerate(place_of(slow)):
@@ -96,16 +98,15 @@ class Tiles:
                 high = low + width
             bounds.append((low - _OVERLAP * (high - low), high + _OVERLAP * (high - low)))
         with self._lock:
-            return self._tiles((bounds[0], bounds[1]), widths is not None)
+            return self._tiles((bounds[0], bounds[1]), has_cells)
 
-    def _tile(self, bounds: Bounds, is_for_the_map: bool) -> Tile:
-        """A wide one fits no cells, for the few orbits that it runs on the map."""
+    def _tile(self, bounds: Bounds, has_cells: bool) -> Tile:
         response, (tables, pace) = self._response, self._families(bounds)
         motion = response.mean_motion * math.exp(sum(bounds[1]) / 2)
         orbits = covering(self._years * motion / TWO_PI)
-        flow = flow_over(tables.family, *scales_of(pace, orbits * is_for_the_map))
+        flow = flow_over(tables.family, *scales_of(pace, orbits * has_cells))
         interval = TimeInterval(response.model, flow, None, self._years, orbits)
-        return Tile(interval, tables, bounds, is_for_the_map)
+        return Tile(interval, tables, bounds, has_cells)
 
     def _family(self, bounds: Bounds) -> tuple[Tables, float]:
         """Its tables, and how fast the elements may change there."""

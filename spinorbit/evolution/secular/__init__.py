@@ -3,8 +3,9 @@
 from .circulation import Circulation
 from .libration import Libration
 from .periodic_orbit import PeriodicOrbit
+from .rest import Rest
 from .stretch import Stretch
 
-STRETCHES: tuple[type[Stretch], ...] = Circulation, Libration, PeriodicOrbit
+STRETCHES: tuple[type[Stretch], ...] = Circulation, Libration, PeriodicOrbit, Rest
 
 __all__ = ["STRETCHES", "Circulation", "Stretch"]

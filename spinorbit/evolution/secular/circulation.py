@@ -34,7 +34,7 @@ class Circulation(Stretch):
         pushed = any(node.secular(1.0)[0] for node in family.corners)
         return family.dissipates or family.changes or pushed
 
-    def can_begin(self, batch: Batch, left: Floats) -> Booleans:
+    def can_begin(self, batch: Batch, window: Window, left: Floats) -> Booleans:
         spin = batch.states["spin"]
         inside = ~batch.locked & self.takes(spin)
         if not inside.any():
@@ -73,11 +73,10 @@ class Circulation(Stretch):
 
     def advance(self, batch: Batch, window: Window, until: Floats, stop: Event | None) -> Booleans:
         states = batch.states
-        for zone in free_zones(self.tables):
-            if len(part := states[rows := states["low"] == zone[0]]):
-                spins = with_room(self.family, *zone)
-                self.tables.follow(window, part, until[rows], spins, is_a_history=True, stop=stop)
-                states[rows] = part
+        for low, high in {*states[["low", "high"]].tolist()}:
+            part, spins = states[rows := states["low"] == low], self.table_for(low, high)
+            self.tables.follow(window, part, until[rows], spins, is_a_history=True, stop=stop)
+            states[rows] = part
         return states["stopped"] != kernels.core.GOING
 
     def end(self, batch: Batch, window: Window) -> None:
@@ -87,6 +86,10 @@ class Circulation(Stretch):
             wrapped(states["theta"] + d_theta),
             states["spin"] + d_spin,
         )
+
+    def table_for(self, low: float, high: float) -> tuple[float, float]:
+        """Return the spins that the drift's table must have, for a stretch within these bounds."""
+        return with_room(self.family, low, high)
 
     def _short_period(self, states: np.ndarray, window: Window) -> Floats:
         """Rows: what those terms add to theta and to the spin at pericentre."""

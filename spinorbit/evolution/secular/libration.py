@@ -24,7 +24,7 @@ _WORTH = 3  # librations: a lock that would be given back sooner is left on the 
 class Libration(Stretch):
     regime = Regime.LIBRATION
 
-    def can_begin(self, batch: Batch, left: Floats) -> Booleans:
+    def can_begin(self, batch: Batch, window: Window, left: Floats) -> Booleans:
         return (batch.records["well"] >= 0) & (left >= self.shortest)
 
     def begin(self, batch: Batch, window: Window) -> None:

@@ -43,7 +43,7 @@ _STEEPEST_POWER = 4  # of e in a resonance's force, among those that hold a spin
 class PeriodicOrbit(Stretch):
     regime = Regime.PERIODIC_ORBIT
 
-    def can_begin(self, batch: Batch, left: Floats) -> Booleans:
+    def can_begin(self, batch: Batch, window: Window, left: Floats) -> Booleans:
         return batch.locked & ~np.isnan(batch.records["attractor"][:, 0]) & (left >= self.shortest)
 
     def begin(self, batch: Batch, window: Window) -> None:

@@ -21,7 +21,7 @@ class Stretch(ABC):
         self.tables, self.family = tables, tables.family
 
     @abstractmethod
-    def can_begin(self, batch: Batch, left: Floats) -> Booleans:
+    def can_begin(self, batch: Batch, window: Window, left: Floats) -> Booleans:
         """Which histories on the map it could take, with so many orbits ``left``."""
 
     @abstractmethod
