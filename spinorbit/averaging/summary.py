@@ -79,7 +79,8 @@ class Summary(Result):
         The Hansen coefficient A_k of each k.
     torque_zeros : tuple of Zero
         Those of the tide and the mean of the torques together. Each has a ``spin``, over the mean
-        motion, and says whether it is ``stable``. It is empty for a model with ``[variables]``.
+        motion, and says whether it is ``stable``. A model's fast variables are taken as settled.
+        It is empty if they do not settle, or if a slow variable acts on the spin.
     mass_factor : float
         The primary's share of the two masses, which is a factor of ``zeta``. It is 1 for a test
         particle.

@@ -38,6 +38,17 @@ def test_the_generator_imports_up_its_rows_of_that_table():
             assert not set(imports(path, ROOT / "generator")) & set(order[rank + 1 :]), path
 
 
+def test_no_analysis_asks_which_engine_it_has():
+    engines = {"Equation", "System", "Flow", "SystemFlow", "PlanarRuns", "SystemRuns"}
+    asking = set()
+    for path in PACKAGE.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "isinstance":
+                kinds = {getattr(each, "id", "") for each in ast.walk(node.args[1])}
+                asking |= {path.relative_to(PACKAGE).as_posix()} if kinds & engines else set()
+    assert asking == {"dynamics/engines.py"}
+
+
 def test_a_wrapped_line_in_the_stub_loses_no_name(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "spinorbit", ignore=shutil.ignore_patterns("*.so"))
     stub = tmp_path / "spinorbit/__init__.pyi"

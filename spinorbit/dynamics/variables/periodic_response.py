@@ -12,7 +12,7 @@ are evaluated as they stand, and nothing is compiled.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,6 +85,11 @@ class PeriodicResponse:
         pairs = zip(self.slow, starts, strict=True)
         return [float(np.ravel(z)[0]) + 0.137 * self.scales.get(x.name, 1.0) for x, z in pairs]
 
+    def held(self, spin: Any, slow: Sequence[Any]) -> dict[str, Any]:
+        """Return the value of every name but the fast variables', with these ``slow`` ones."""
+        values = {**self.numbers, **_grid(self.numbers["eccentricity"], self.sizes), "spin": spin}
+        return values | {x.name: value for x, value in zip(self.slow, slow, strict=True)}
+
     @np.errstate(all="ignore")
     def at(self, spins: Floats, slow: Sequence[float] | None = None, offset: float = 0) -> Settled:
         """Find the response at these spins, with the ``slow`` variables at their starts by default.
@@ -93,8 +98,7 @@ class PeriodicResponse:
         """
         values, scales = self._values(spins), [self.scales.get(x.name, 1.0) for x in self.fast]
         starts = {x.name: function_of(x.start)(values) for x in (*self.slow, *self.fast)}
-        values |= starts | dict(zip((x.name for x in self.slow), slow or (), strict=False))
-        values |= self._grid
+        values = self.held(values["spin"], slow or [starts[x.name] for x in self.slow])
         if not self.fast:
             return Settled(values, 0 * spins)
         x = np.zeros((len(self.fast), len(spins), *self.sizes))
@@ -126,7 +130,7 @@ class PeriodicResponse:
     @np.errstate(all="ignore")
     def torque(self, values: Mapping[str, Any]) -> Floats:
         """Return the mantle's acceleration over n^2, as [spin, theta, tau]."""
-        numbers, total = self.numbers, np.zeros((len(values["spin"]), *self.sizes))
+        numbers, total = self.numbers, np.zeros((np.size(values["spin"]), *self.sizes))
         inertia = math.prod(
             numbers.get(x, 1) for x in ("inertia_factor", "mass", "radius", "radius")
         )
@@ -162,14 +166,13 @@ class PeriodicResponse:
     def _values(self, spins: Floats) -> dict[str, Any]:
         return {**self.numbers, "theta": 0.0, "spin": spins[:, None, None]}
 
-    @cached_property
-    def _grid(self) -> dict[str, Floats]:
-        tau, e = angles(self.sizes[1]), self.numbers["eccentricity"]
-        anomaly, step = (
-            np.full(len(tau), math.pi),
-            np.ones(1),
-        )  # From there Newton's method converges.
-        while np.abs(step).max() > 1e-10:
-            anomaly += (step := on_arrays("kepler_step")(e, tau, anomaly)[0])
-        orbit = dict(zip(TORQUE_VARIABLES[2:], on_arrays("position")(e, anomaly), strict=True))
-        return orbit | {"theta": angles(self.sizes[0])[:, None]}
+
+@lru_cache(maxsize=8)
+def _grid(e: float, sizes: tuple[int, int]) -> dict[str, Floats]:
+    """Return by name theta and the orbit's position, at evenly spaced theta and mean anomalies."""
+    tau = angles(sizes[1])
+    anomaly, step = tau + 0.85 * e * np.sign(np.sin(tau)), np.ones(1)  # Danby's (1987) start.
+    while np.abs(step).max() > 1e-8:  # Newton's method leaves the square of its last step.
+        anomaly += (step := on_arrays("kepler_step")(e, tau, anomaly)[0])
+    orbit = dict(zip(TORQUE_VARIABLES[2:], on_arrays("position")(e, anomaly), strict=True))
+    return orbit | {"theta": angles(sizes[0])[:, None]}

@@ -30,7 +30,7 @@ from ...generator.catalogue import (
 from ...generator.parsing import syntax
 from ...model import keys
 from ...model.constants import constants_of
-from ...model.formulas import evaluate
+from ...model.formulas import evaluate, function_of
 from ...model.model import Model
 from ...model.variables import Roles
 from ..planar.user_torques import UserTorques, user_torques
@@ -314,15 +314,18 @@ class Variables:
     def response_on(self, *orbit: float) -> PeriodicResponse:
         """Return the response, on this orbit or at a given e and n. e must not be far higher."""
         response = self.response or self.on_a_grid((128, 4096))
-        return response.on_the_orbit(*orbit) if orbit else response
+        is_its_own = orbit in ((), (self.numbers["eccentricity"], self.numbers["n"]))
+        return response if is_its_own else response.on_the_orbit(*orbit)
 
+    @np.errstate(all="ignore")
     def means(self, spin: float, slow: Sequence[float], e: float, n: float) -> list[float]:
         """Return the acceleration that the slow variables add through a quadrature, over n^2, and
         the mean rates per year of those that are averaged."""
-        response, spins, added = self.response_on(e, n), np.array([spin]), 0.0
-        values = response.at(spins, slow).values
+        response, spins = self.response_on(e, n), np.array([spin])
+        values = response.at(spins, slow).values if self.fast else response.held(spin, slow)
+        formulas = [function_of(each.rate)(values) for each in self._averaged]
+        found = [0.0, *(float(np.add.reduce(x, None)) / np.size(x) for x in formulas)]
         if self._is_mixed:
-            added = float(
-                (response.torque(values) - response.torque(response.at(spins).values)).mean()
-            )
-        return [added, *(n * response.rates(values, self._averaged).mean(axis=(1, 2, 3))).tolist()]
+            moved, frozen = map(response.torque, (values, response.at(spins).values))
+            found[0] = float((moved - frozen).mean())
+        return found

@@ -36,6 +36,8 @@ class Rest(Circulation):
     def can_begin(self, batch: Batch, window: Window, left: Floats) -> Booleans:
         records, clock = batch.records, batch.states["clock"]
         rests, time = ~batch.locked & np.isfinite(records["mean_spin"]), np.zeros(len(batch))
+        # The damping time is that of the last try, and changes slowly.
+        rests &= left > _LAST * records["damping_time"] + self.shortest
         if not (rests.any() and self._applies):
             return np.zeros(len(batch), bool)
         rests &= np.isfinite(self.bounds(records["mean_spin"])[0])

@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 
 import spinorbit
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 ORBITS = json.loads((ROOT / "tests/reference/periodic-orbits.json").read_text())["orbits"]
 OTHER_BODIES = json.loads((ROOT / "tests/reference/other-bodies.json").read_text())
 LARGER_SYSTEMS = json.loads((ROOT / "tests/reference/larger-systems.json").read_text())

@@ -1,6 +1,6 @@
 """Draws models, and holds each finished history against a run ten times as long.
 
-`python tests/verdicts.py FIRST LAST` runs those seeds, for a larger sweep than the tests make.
+`python tests/support/verdicts.py FIRST LAST` runs those seeds, for a larger sweep than the tests.
 """
 
 import sys
