@@ -397,8 +397,8 @@ def user_torque(random: Generator, case: Case) -> None:
 
 
 def atmosphere(random: Generator, case: Case) -> None:
-    """A variable of the user's own, from loosely held to stiff. It is refused with a history."""
-    if "history" in case.keys or random.random() < 0.6:
+    """A variable of the user's own, from loosely held to stiff."""
+    if random.random() < 0.6:
         return
     share, drag = random.uniform(0.02, 0.5), log_uniform(random, 3e-3, 300)
     heating = random.uniform(-1, 1) * (case.figure or 1e-3)
@@ -413,7 +413,7 @@ def atmosphere(random: Generator, case: Case) -> None:
 
 def response(random: Generator, case: Case) -> None:
     """An orbit that evolves. SciPy follows the spin along the one that spinorbit has found."""
-    can_evolve = "radius" in case.keys["body"] and not {"history", "variables"} & case.keys.keys()
+    can_evolve = "radius" in case.keys["body"] and "history" not in case.keys
     if not can_evolve or case.keys["orbit"]["test_particle"] or random.random() < 0.4:
         return
     case.changing, case.orbits = True, random.uniform(300, 1400)

@@ -17,6 +17,7 @@ import numpy as np
 from ... import kernels
 from ...arrays import Floats, Integers
 from ..orbit.ephemeris import fixed_pieces
+from ..polynomials import chebyshev_series
 from ..routes import TOLERANCE, Method, Route, Tally, engine, refuse_the_table
 from ..states import as_rows, new_states
 from .bands import Calibrator
@@ -128,17 +129,22 @@ class Flow:
         """The series of all that the adaptive integrator reads, and the Taylor table's terms."""
         if self.family.variables or not self.family.has_slow_variables:
             return None, 0
-        nodes = self.family.nodes
+        nodes, sizes = self.family.nodes, self.family.sizes
         # Each has the grid of the node with the most harmonics, unless it has no figure at all.
         points, terms, _ = np.max([node.arrays[2].shape for node in nodes], axis=0).tolist()
-        rows = []
-        for node in nodes:
+        ends, tables = [], []
+        for i, node in enumerate(nodes):
             amplitudes, weights, taylor = node.arrays
-            missing = (0, points - taylor.shape[0]), (0, terms - taylor.shape[1]), (0, 0)
             user = node.user.kernel.constants if node.user else np.zeros(0)
-            parts = amplitudes, weights, np.pad(taylor, missing).ravel(), user
-            rows.append(np.append(np.concatenate(parts), node.terms.eccentricity))
-        return self.family.series(rows), terms
+            ends.append(np.concatenate([amplitudes, weights, user, [node.terms.eccentricity]]))
+            if not i % sizes[1]:  # The Taylor table is by far the longest, and the same at every n.
+                missing = (0, points - taylor.shape[0]), (0, terms - taylor.shape[1]), (0, 0)
+                tables.append(np.pad(taylor, missing).ravel())
+        first, others = len(amplitudes) + len(weights), self.family.series(ends)
+        series = np.zeros((len(nodes), others.shape[1] + len(tables[0])))
+        series[:, :first], series[:, first + len(tables[0]) :] = np.hsplit(others, [first])
+        series[:: sizes[1], first : first + len(tables[0])] = chebyshev_series(np.array(tables))
+        return series, terms
 
     # Runs
 
