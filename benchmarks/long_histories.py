@@ -15,6 +15,7 @@ BUMP = (
     "--set torques.parameters.c33=2e-5"
 )
 WAVERING = "--set 'history.eccentricity=eccentricity*(1+0.3*sin(2*pi*t/1e7))'"
+SURVEY = "capture --spin-range 1.55 1.58 --method direct --samples 200 --years 70 --seed 3"
 # What each is, its model, and its command.
 HISTORIES = [
     (
@@ -62,6 +63,35 @@ HISTORIES = [
         f"{MODELS}/moon-ctl.toml {BUMP} {WAVERING}",
         "evolve --theta 0 --spin 1 --years 1e8",
     ),
+    (
+        "a thermal tide under a changing e, for 100 Myr",
+        f"{MODELS}/atmosphere.toml --set 'history.eccentricity=0.1+0.08*sin(2*pi*t/2e5)'",
+        "evolve --theta 0 --spin 3 --years 1e8",
+    ),
+    (
+        "an evolving orbit, memory and no figure, for 100 Myr",
+        f"{MODELS}/evolving-memory.toml",
+        "evolve --theta 0 --spin 1.7 --years 1e8",
+    ),
+    (
+        "an evolving orbit and a core, for 6 Myr",
+        f"{MODELS}/evolving-core.toml",
+        "evolve --theta 0 --spin 2.6 --years 6Myr",
+    ),
+    (
+        "an orbit that evolves from e = 0.9, for 1 Gyr",
+        f"{MODELS}/evolving-eccentric.toml",
+        "evolve --theta 0 --spin 10 --years 1e9",
+    ),
+    (
+        "a chaotic spin moves its orbit, for 56 yr",
+        f"{MODELS}/evolving-chaos.toml --set law=none",
+        "evolve --theta 1.5 --spin 1 --years 56.1",
+    ),
+    ("200 starts, each with an orbit that evolves", f"{MODELS}/evolving-survey.toml", SURVEY),
+    ("the same on a fixed orbit", f"{MODELS}/evolving-survey.toml --set evolves=false", SURVEY),
+    ("the odds at e = 0.93", f"{MODELS}/gj-3222-b.toml", "capture --spin-range 1 5"),
+    ("the heat there", f"{MODELS}/gj-3222-b.toml", "heating --resonance 1:1"),
 ]
 
 print("| history | result | wall, s |\n| --- | --- | --- |")
@@ -73,6 +103,11 @@ with tempfile.TemporaryDirectory() as cache:
         found = json.loads(output)
         if "outcome" in found:
             result = found["resonance"] or f"spin {found['final_spin']:.5g}"
+        elif "probabilities" in found:
+            share, likeliest = max((x, key) for key, x in found["probabilities"].items())
+            result = f"{share:.0%} in {likeliest}"
+        elif "heating" in found:
+            result = f"{found['heating']:.3g} W"
         else:
             result = f"{found['time']:.2g} yr"
         print(f"| {name} | {result} | {wall:.1f} |", flush=True)

@@ -319,6 +319,9 @@ def add_air(equation: Equation, share: float, drag: float, heating: float) -> No
     def wind(now: Instant, rates: list[float]) -> None:
         hour_angle = now.state[THETA] - now.true_anomaly
         rates[air] += slip(now) + heating * now.n**2 * math.cos(2 * hour_angle) / now.distance**2
+        # The model's variable is a plain number, so this rate of rotation grows with n.
+        before, after = (equation.mean_motion(now.state[TIME] + x / now.n) for x in (-1, 1))
+        rates[air] += now.state[air] * (after - before) / 2
 
     equation.torques.append(lambda now: -share * slip(now))
     equation.terms.append(wind)

@@ -85,9 +85,12 @@ def _write_core(folder: Path, module: str, target: str | None) -> Path:
     """Write the planar ways across an orbit, and the Picard kernels."""
     compiled = *equation.definitions(), kepler.newton_step(), picard.swing_term()
     interpreted = *equation.prefactors(), kepler.position(), picard.softening()
-    compiled, interpreted = (
-        (*compiled, *response.compiled(), *memory.compiled()),
-        (*interpreted, *response.interpreted(), *memory.interpreted(), *attitude.interpreted()),
+    compiled = (*compiled, *response.compiled(), *memory.compiled())
+    interpreted = (
+        *interpreted,
+        *response.interpreted(),
+        *memory.interpreted(),
+        *attitude.interpreted(),
     )
     routines, iterates = [*map(analyse, compiled)], [*map(analyse, picard.definitions())]
     gauss, lobatto = quadrature.collocation(NODES, 30)

@@ -162,10 +162,8 @@ class Pendulum:
     @property
     def lags(self) -> bool:
         """Whether a libration is too fast for the user's fast variables to keep settled."""
-        variables, frequency = (
-            self.equation.terms.variables,
-            self.width * math.pi / self.potential.period,
-        )
+        variables = self.equation.terms.variables
+        frequency = self.width * math.pi / self.potential.period
         return bool(variables and variables.relaxation * frequency > CORE_FOLLOWS)
 
     def mean_tide(self, phase: float, samples: int = 128) -> float:
@@ -200,10 +198,8 @@ class Pendulum:
 
         Those that pass the kink within the short-period swing drift as the separatrix does.
         """
-        near, far = (
-            np.abs(offsets) <= self.fourier_terms.swing,
-            np.abs(offsets) > _CLEAR * self.width,
-        )
+        near = np.abs(offsets) <= self.fourier_terms.swing
+        far = np.abs(offsets) > _CLEAR * self.width
         means = np.full(len(offsets), self.separatrix_tides[side < 0] if near.any() else 0.0)
         for chosen, (phases, weights) in (
             (~near & ~far, self.potential.rule),

@@ -217,10 +217,8 @@ class Tables:
         )
         spin, order = self.spins[index], self.orders[index]
         force, bottom = np.hypot(real, imaginary) + 1e-300, np.arctan2(real, imaginary) / order
-        variables, places = (
-            self.slow.variables_of(states),
-            (states["clock"], states["leg"], np.sqrt(order * force)),
-        )
+        variables = self.slow.variables_of(states)
+        places = (states["clock"], states["leg"], np.sqrt(order * force))
         variables[:, 0] = spin
         found = self.slow.values(window.elements, variables, places)
         tilt, weights = (steady + found["push"]) / force, self.family.weights(e, n)
@@ -339,11 +337,9 @@ def _corrections(well: Pendulum | None) -> Floats:
     rows = np.zeros((2, len(_NEARNESS)))
     if well is None:
         return rows
-    user, (phases, weights), offsets = (
-        well.equation.user,
-        well.potential.rule,
-        well.width * _OFFSETS,
-    )
+    user = well.equation.user
+    phases, weights = well.potential.rule
+    offsets = well.width * _OFFSETS
     if well.equation.law.is_linear and not (user and user.depends_on_spin):
         return rows
     actions = (np.hypot(offsets[:, None], well.potential.separatrix(phases)) * weights).sum(axis=1)

@@ -110,7 +110,7 @@ def _merging_times(course: Course, start: Slow) -> Iterator[float]:
 
 def _slow_of(course: Course, state: np.void) -> Slow:
     spin, core = float(state["spin"]), float(state["core"])
-    own = tuple(float(state[name]) for name in course.response.flow.variables if name[:2] == "v_")
+    own = course.response.variables_in(state)
     return Slow(spin, core - spin, **{name: float(state[name]) for name in _SLOW}, variables=own)
 
 
@@ -197,10 +197,8 @@ class _Tree:
             )
         for each in states:
             lock = tables.harmonics[int(each["well"])] if each["well"] >= 0 else None
-            spin, is_held = (
-                float(each["spin"]),
-                lock is not None and course.can_hold(lock, predicted),
-            )
+            spin = float(each["spin"])
+            is_held = lock is not None and course.can_hold(lock, predicted)
             found = course.corrected(
                 predicted, spin, float(each["core"]), lock if is_held else None
             )
@@ -216,7 +214,8 @@ class _Tree:
             note_darwin_instability(self.doubts, slow, k, course.instability(k, slow))
         leg = course.past_an_unstable_lock(slow, int(state["clock"]), k, time)
         state["clock"], state["well"] = leg.clock + leg.path.orbits, -1
-        _keep(state, leg.at(state["clock"]))
+        _keep(state, end := leg.at(state["clock"]))
+        course.response.store_variables(end, state)
         self._record(state, leg, weight)
 
     def _record(self, state: np.void, leg: Leg, weight: float) -> None:

@@ -72,10 +72,8 @@ def narrow_resonances(
         pushed, period = equation.with_push(push).in_the_plane(k), equation.period_of(k)
         curve = scan(pushed, k)
         if curve.d_spin.min() < 0 < curve.d_spin.max() and is_resolved(pushed, k, curve):
-            order, force = (
-                period * equation.symmetry,
-                float(np.ptp(curve.d_spin)) / (2 * TWO_PI * period),
-            )
+            order = period * equation.symmetry
+            force = float(np.ptp(curve.d_spin)) / (2 * TWO_PI * period)
             # A core adds friction as far as it lags behind a libration, and inertia as it follows.
             lagging = order * force / (order * force + pull**2)
             inertia = 1 + friction / pull * (1 - lagging)

@@ -79,10 +79,8 @@ def follow_the_drift(equation: Equation, spin: float, end: float, within: float)
         if first * direction <= 0 and is_steady:
             way.obstacle = _cause(equation, well, start[0], len(rows) == 1 and bool(first))
             break
-        bounds, flow = (
-            [("spin", min(farthest, mark), max(farthest, mark))],
-            inside if well else outside,
-        )
+        bounds = [("spin", min(farthest, mark), max(farthest, mark))]
+        flow = inside if well else outside
         found, crossed = flow.solve(
             start, [_FOR_EVER], [tide], bounds, elements=elements, is_whole=False, every_step=True
         )

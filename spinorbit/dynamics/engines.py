@@ -66,10 +66,8 @@ def _whole(equation: Equation) -> System:
     if variables:
         form, numbers, scales = variables.frozen, variables.numbers, variables.scales
     elif user:
-        form, numbers = (
-            catalogue.System(user.form.terms, arguments=user.form.arguments),
-            user.numbers,
-        )
+        form = catalogue.System(user.form.terms, arguments=user.form.arguments)
+        numbers = user.numbers
     form = replace(form, pieces=(catalogue.MEMORY,) * bool(equation.terms.memory))
     return System(form, equation, _symmetries(form, (*numbers.items(),)), numbers, {}, scales)
 

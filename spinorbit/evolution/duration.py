@@ -59,10 +59,8 @@ def orbits_on_the_averaged_equation(interval: TimeInterval, low: float, high: fl
     for zone in (zone for zone in zones if zone[0] < high and low < zone[1]):
         found = torque_zeros(equation, quietly=True)
         zeros = np.array([-np.inf, *(zero.spin for zero in found), np.inf])
-        lows, highs = (
-            np.maximum(zeros[:-1] + ARRIVED, zone[0]),
-            np.minimum(zeros[1:] - ARRIVED, zone[1]),
-        )
+        lows = np.maximum(zeros[:-1] + ARRIVED, zone[0])
+        highs = np.minimum(zeros[1:] - ARRIVED, zone[1])
         met = (lows < highs) & (lows < high) & (low < highs)
         lows, highs = np.tile(lows[met], 2), np.tile(highs[met], 2)
         inside = 1e-9 * (highs - lows)

@@ -71,10 +71,8 @@ class _Run:
 
     def after_round(self, _: np.ndarray) -> None:
         if self._watcher:
-            (time, e, n), state = (
-                self._window.at(self.batch.states)[:, 0].tolist(),
-                self.batch.states[0],
-            )
+            time, e, n = self._window.at(self.batch.states)[:, 0].tolist()
+            state = self.batch.states[0]
             spins = state[["theta", "spin", "core"]].item()
             sample = Sample(time, max(e, 0.0), n, *spins)
             self._watcher.observe(sample.of(state, self.batch.records[0]["regime"] != Regime.MAP))

@@ -51,10 +51,8 @@ def in_uniform_rotation(
 
     ``acceleration`` gives that of the mantle alone. Where no lag is steady, the core has none.
     """
-    alone, (friction, pull) = (
-        acceleration(spins),
-        np.array(response.couplings) / response.mean_motion,
-    )
+    alone = acceleration(spins)
+    friction, pull = np.array(response.couplings) / response.mean_motion
     if not pull:
         return alone, np.zeros(spins.shape)
     lag = -alone / (friction + pull)

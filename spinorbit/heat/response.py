@@ -157,6 +157,16 @@ class Response:
         slow = tuple(starts[name].item() for name in self.flow.variables if name in starts)
         return Slow(spin, 0.0, self._primary_spin, 0.0, self.model.eccentricity**2, variables=slow)
 
+    def variables_in(self, state: np.void) -> tuple[float, ...]:
+        """Return the user's slow variables from one of the kernels' states."""
+        return tuple(float(state[name]) for name in self.flow.variables if name.startswith("v_"))
+
+    def store_variables(self, slow: Slow, state: np.void) -> None:
+        """Put the user's slow variables into one of the kernels' states."""
+        names = (name for name in self.flow.variables if name.startswith("v_"))
+        for name, value in zip(names, slow.variables, strict=True):
+            state[name] = value
+
     def on_the_orbit(self, spin: float, eccentricity: float, mean_motion: float) -> Slow:
         """Return the state of a start on another orbit, whose mean motion is in rad/yr."""
         log_n = math.log(mean_motion / self.mean_motion)
@@ -202,10 +212,8 @@ class Response:
 
         def means(row: list[float], e: float, n: float) -> tuple[float, ...]:
             slow = Slow.of_a_row(row)
-            held, own = (
-                lock if isinstance(lock, Lock) else lock(slow),
-                self._near(slow.e_squared)[0],
-            )
+            held = lock if isinstance(lock, Lock) else lock(slow)
+            own = self._near(slow.e_squared)[0]
             added, *rates = (
                 own.means(slow.spin, slow.variables, e, n)
                 if own and own.needs_quadrature

@@ -58,10 +58,8 @@ def entries_of(piece: Piece) -> Iterator[tuple[str, Any]]:
 def check_keys(piece: Piece, entries: Mapping[str, str]) -> None:
     """Raise InputError unless a model gives each of the piece's keys, in its dimension."""
     for name, declared in piece.keys.items():
-        key, dimension = (
-            keys.canonical(f"{keys.TORQUE_PARAMETERS}{name}"),
-            _declared(name, declared)[0],
-        )
+        key = keys.canonical(f"{keys.TORQUE_PARAMETERS}{name}")
+        dimension = _declared(name, declared)[0]
         wanted = f"in {unit(dimension)}" if any(dimension) else "a plain number"
         if not entries.get(key):
             raise InputError(f"the piece {piece.name} needs {key}, {wanted}")

@@ -70,12 +70,10 @@ def of_any_size(shift: Floats, log_det: float, own: int | None = None) -> Multip
     if own is not None:
         kept, theirs = growths > 0, modes_of(shift, own)
         kept[[int(np.abs(values - value).argmin()) for value in theirs]] = True
-        values, logs, growths, changes = (
-            values[kept],
-            logs[kept],
-            growths[kept],
-            changes[order][kept],
-        )
+        values = values[kept]
+        logs = logs[kept]
+        growths = growths[kept]
+        changes = changes[order][kept]
     # Only signs count, so that many factors cannot underflow. The least gives the size.
     products = [a + b + a * b for a, b in combinations(changes, 2)]
     least = min(map(abs, products))

@@ -165,10 +165,8 @@ def without_triaxiality(results: Results) -> Figure:
         after = spinorbit.trajectory(
             history.model, history.final_theta, history.final_spin, np.linspace(0, 1e4, 5)
         )
-        time, spin = (
-            np.append(history.time, history.years + after.time),
-            np.append(history.spin, after.spin),
-        )
+        time = np.append(history.time, history.years + after.time)
+        spin = np.append(history.spin, after.spin)
         ax.plot(time, spin, line, color=colour, label=f"{name}: {history.years:.3g} yr")
     finish(ax, "From spin 1.75", TIME, SPIN)
     return figure

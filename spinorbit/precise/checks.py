@@ -58,10 +58,8 @@ def check_accelerations(model: Model) -> list[Check]:
     compiled = equation.built_in_terms(theta, spin, tau)
     expected = np.empty_like(compiled)
     with arithmetic(_DIGITS) as mp:
-        precise, h = (
-            PreciseEquation(problem_of(model, _DIGITS, held_core=True), mp),
-            mp.real("1e-25"),
-        )
+        precise = PreciseEquation(problem_of(model, _DIGITS, held_core=True), mp)
+        h = mp.real("1e-25")
         for i in range(size):
             place, steps = precise.place(mp.real(float(tau[i]))), (0 * h, h, -h)
             triaxial = [precise.triaxial(float(theta[i]) + step, place)[0] for step in steps]
@@ -97,10 +95,8 @@ def _check_user_torques(model: Model) -> list[Check]:
     theta, spin, tau = points.T
     expected = []
     with arithmetic(_DIGITS) as mp:
-        precise, h = (
-            PreciseEquation(problem_of(model, _DIGITS, held_core=True), mp),
-            mp.real("1e-25"),
-        )
+        precise = PreciseEquation(problem_of(model, _DIGITS, held_core=True), mp)
+        h = mp.real("1e-25")
         for x, y, time in ([*map(mp.real, point)] for point in points.tolist()):
             place, steps = precise.place(time), ((0, 0), (h, 0), (-h, 0), (0, h), (0, -h))
             f = [precise.user(x + dx, y + dy, place)[0] for dx, dy in steps]

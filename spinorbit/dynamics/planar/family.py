@@ -84,10 +84,8 @@ class Family:
 
         Building it gives no warning, so a plain cache may keep it. Call ``check_validity``.
         """
-        model, steepest = (
-            followed(model),
-            ((lambda e: (1 - e) ** -6.0), (lambda log_n: np.exp(3 * log_n))),
-        )
+        model = followed(model)
+        steepest = ((lambda e: (1 - e) ** -6.0), (lambda log_n: np.exp(3 * log_n)))
         sizes = [_terms_needed(f, *ends) for f, ends in zip(steepest, ranges, strict=True)]
         if math.prod(sizes) > kernels.core.SERIES_TERMS:
             raise InputError(
@@ -384,10 +382,8 @@ def _at_another_n(model: Model, terms: Terms, mean_motion: float, like: list[Use
     if model._torques:
         with silence():
             variables, user = torques_of(model_at(model, terms.eccentricity, mean_motion), like)
-    weights, memory = (
-        {k: factor * x for k, x in terms.weights.items()},
-        terms.memory and terms.memory.scaled(factor),
-    )
+    weights = {k: factor * x for k, x in terms.weights.items()}
+    memory = terms.memory and terms.memory.scaled(factor)
     return replace(
         terms,
         mean_motion=mean_motion,

@@ -112,10 +112,8 @@ def highest_decade(model: Model) -> int:
 def _fit(law: TidalLaw, decade: int, tolerance: float) -> Relaxations:
     low, high = _LOWEST, 10.0**decade
     rows = round(_ROWS_IN_A_DECADE * math.log10(high / low))
-    omega, between = (
-        np.geomspace(low / _MARGIN, high * _MARGIN, rows),
-        np.geomspace(low, high, 4 * rows),
-    )
+    omega = np.geomspace(low / _MARGIN, high * _MARGIN, rows)
+    between = np.geomspace(low, high, 4 * rows)
     quality = law(omega)[0]
     if not quality.any():
         return Relaxations((), ())

@@ -71,10 +71,8 @@ class SystemFlow(Flow):
             _rescale(part, n)
             turned, places = np.zeros(len(part)), np.maximum(e, 0) + 1j * n
             for place in np.unique(places).tolist():
-                system, group = (
-                    self.system_at(place.real, place.imag),
-                    part[same := places == place],
-                )
+                system = self.system_at(place.real, place.imag)
+                group = part[same := places == place]
                 whole, counts = whole_states(group, system), orbits[same].astype(np.int64)
                 implicit = system.advance(
                     whole, counts, route.is_explicit, stop, gain := 0.0 * counts
@@ -135,10 +133,8 @@ def whole_states(states: np.ndarray, system: System) -> Floats:
     """Return the kernels' states as those of the system. Unknown shapes are set in them too."""
     if system.memory and (rows := states["remembers"] == 0).any():
         spin = np.where(states["locked"], states["target"], states["spin"])[rows]
-        states["shapes"][rows], states["remembers"] = (
-            system.steady_shapes(states["theta"][rows], spin),
-            1,
-        )
+        states["shapes"][rows] = system.steady_shapes(states["theta"][rows], spin)
+        states["remembers"] = 1
     return as_rows(states)[:, _columns(states, system)].copy(order="C")
 
 

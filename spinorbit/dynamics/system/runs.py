@@ -78,10 +78,8 @@ class SystemRuns:
                 arcs = system.arcs(states[rows], TWO_PI, tangents=True)
                 product = (arcs.shift[:, 0] * scales / scales[:, None] + identity) @ tangents[rows]
                 size = np.abs(product).max(axis=(1, 2))
-                tangents[rows], logs[rows] = (
-                    product / size[:, None, None],
-                    logs[rows] + np.log(size),
-                )
+                tangents[rows] = product / size[:, None, None]
+                logs[rows] = logs[rows] + np.log(size)
                 moved = states[rows] + arcs.change[:, 0]
                 states[rows] = np.where(system.is_angle, moved % TWO_PI, moved)
                 error = max(error, float(arcs.jacobian_error.max()))

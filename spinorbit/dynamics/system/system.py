@@ -75,12 +75,10 @@ class System:
 
     def _bind(self, terms: Terms, numbers: Mapping[str, float], chooser: object) -> None:
         """Give the kernel the numbers of one orbit. A ``chooser`` is as for the steppers' Field."""
-        module, law, memory, (_, built_in, scales) = (
-            self._module,
-            terms.law,
-            terms.memory,
-            self._stated,
-        )
+        module = self._module
+        law = terms.law
+        memory = terms.memory
+        _, built_in, scales = self._stated
         self.eccentricity, self.mean_motion = terms.eccentricity, terms.mean_motion
         orbit = {"eccentricity": self.eccentricity, "mean_motion": self.mean_motion}
         built_in = {**built_in, **orbit, "memory_lag": lag_of(terms)}
@@ -117,10 +115,8 @@ class System:
     def moved(self, terms: Terms) -> "System":
         """Return this system with the built-in ``terms`` of a nearby orbit, to solve alone."""
         self._supply_probes()
-        moved, numbers = (
-            copy(self),
-            numbers_on(self._stated[0], terms.eccentricity, terms.mean_motion),
-        )
+        moved = copy(self)
+        numbers = numbers_on(self._stated[0], terms.eccentricity, terms.mean_motion)
         moved._bind(terms, numbers, self._field)
         return moved
 

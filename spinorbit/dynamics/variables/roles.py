@@ -256,10 +256,8 @@ class Variables:
         """Give a state's fast variables, or those among these ``fields``, their settled values."""
         names = [f"v_{each.name}" for each in self.fast]
         if wanted := {*names} & {*(names if fields is None else fields)}:
-            response, slow = (
-                self.response_on(e, float(state["motion"])),
-                [state[f"v_{x.name}"] for x in self.slow],
-            )
+            response = self.response_on(e, float(state["motion"]))
+            slow = [state[f"v_{x.name}"] for x in self.slow]
             for name, value in zip(
                 names, response.at_pericentre(state["theta"], state["spin"], slow), strict=True
             ):

@@ -41,10 +41,8 @@ class Checkpoint:
         first = window.pieces[0]
         if orbit >= first["orbit"]:
             return float(window.times_at(np.array([orbit]))[0])
-        share, at_this_pace = (
-            orbit / first["orbit"],
-            first["orbit"] * 2 * np.pi / first["powers"][1, 0],
-        )
+        share = orbit / first["orbit"]
+        at_this_pace = first["orbit"] * 2 * np.pi / first["powers"][1, 0]
         return float(share * (first["time"] + (1 - share) * (first["time"] - at_this_pace)))
 
     def is_within(self, rows: Integers, distance: np.ndarray) -> None:

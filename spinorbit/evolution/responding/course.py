@@ -96,10 +96,8 @@ class Course:
 
     def __init__(self, model: Model, years: float) -> None:
         self.model, self.years, self.response = model, years, response_of(model)
-        self._locks, self._drawn = (
-            Locks(self.response),
-            self.response.flow_in_steps_of(years / _STEPS),
-        )
+        self._locks = Locks(self.response)
+        self._drawn = self.response.flow_in_steps_of(years / _STEPS)
         self.orbits = years * self.response.mean_motion / TWO_PI  # were n to stay as it is
 
     @cached_property

@@ -108,11 +108,9 @@ class _Run:
     ) -> None:
         n, size = orbit.course.response.mean_motion, len(starts[0])
         self.batch = Batch.start(*starts, orbit.course.family, n, given)
-        self.batch.states["leg"], self._orbit, self._is_watched = (
-            np.arange(size),
-            orbit,
-            bool(watcher),
-        )
+        self.batch.states["leg"] = np.arange(size)
+        self._orbit = orbit
+        self._is_watched = bool(watcher)
         # By the leg of each history: a batch of it alone, its course, and what that has asked for.
         self._alone = [self.batch[np.array([i])] for i in range(size)]
         self._courses = [_History(orbit, each, stop, watcher).run() for each in self._alone]
@@ -156,10 +154,8 @@ class _Run:
             if request := next(self._courses[leg], None):
                 self._tiles[leg], window, wake = request
                 self._windows[leg], self._pieces[2 * leg : 2 * leg + 2] = window, window.pieces
-                self._orbits[:, leg], self._seen[leg] = (
-                    (window.end, window.limit, wake),
-                    alone.records[0],
-                )
+                self._orbits[:, leg] = (window.end, window.limit, wake)
+                self._seen[leg] = alone.records[0]
             self.batch.states[i], self.batch.records[i] = alone.states[0], alone.records[0]
 
 
@@ -208,8 +204,7 @@ class _History:
 
     def _with_its_variables(self, slow: Slow) -> Slow:
         """Return a slow state with the user's slow variables as the history has them."""
-        names = (name for name in self._response.flow.variables if name.startswith("v_"))
-        return slow._replace(variables=tuple(float(self._state[name]) for name in names))
+        return slow._replace(variables=self._response.variables_in(self._state))
 
     def _by_legs(self) -> Waiting[None]:
         slow = self._start
@@ -507,15 +502,11 @@ class _History:
         """Take the history along a leg on which the figure is left out. Return its last sample."""
         state, end = self._state, leg.clock + leg.path.orbits
         states, theta = leg.states_until(end), float(state["theta"])
-        names = [name for name in self._response.flow.variables if name.startswith("v_")]
         clocks = [*leg.path.knots[: len(states) - 1], leg.path.orbits]
         for slow, orbits in [*zip(states, clocks, strict=True)][0 if self._watcher else -1 :]:
-            state["theta"], state["clock"] = (
-                wrapped(theta + TWO_PI * (slow.turns % 1)),
-                leg.clock + orbits,
-            )
-            for name, value in zip(names, slow.variables, strict=True):
-                state[name] = value
+            state["theta"] = wrapped(theta + TWO_PI * (slow.turns % 1))
+            state["clock"] = leg.clock + orbits
+            self._response.store_variables(slow, state)
             self._sampler.observe(sample := self._sampler.of_a_mean_state(slow, state))
         self._report(states[-1].time)
         self._course.note_doubts(self.doubts, leg, end, leg.is_last)

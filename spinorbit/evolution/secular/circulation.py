@@ -82,10 +82,8 @@ class Circulation(Stretch):
     def end(self, batch: Batch, window: Window) -> None:
         states = batch.states
         d_theta, d_spin = self._short_period(states, window)
-        states["theta"], states["spin"] = (
-            wrapped(states["theta"] + d_theta),
-            states["spin"] + d_spin,
-        )
+        states["theta"] = wrapped(states["theta"] + d_theta)
+        states["spin"] = states["spin"] + d_spin
 
     def table_for(self, low: float, high: float) -> tuple[float, float]:
         """Return the spins that the drift's table must have, for a stretch within these bounds."""

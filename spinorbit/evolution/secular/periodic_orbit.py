@@ -102,10 +102,8 @@ class _Lock:
         moves = coordinates - coordinates[0]
         ahead = moves[np.abs(moves).max(axis=1).argmax()]
         ahead = coordinates[0] + ahead / (np.abs(ahead).max() or 1)
-        way, start = (
-            np.vstack([coordinates[0], ahead, coordinates]),
-            (state["theta"], state["spin"]),
-        )
+        way = np.vstack([coordinates[0], ahead, coordinates])
+        start = (state["theta"], state["spin"])
         points = grid.points_along(
             self.family, self.k, self.period, way, start, most, record["points"]
         )

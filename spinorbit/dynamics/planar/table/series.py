@@ -161,10 +161,8 @@ def integrated(
     spin: Floats,
 ) -> Floats:
     """The same of the adaptive integrator. ``core`` replaces the field's own spin of the core."""
-    tolerance, cores = (
-        SAMPLING_TOLERANCE * looseness,
-        None if core is None else np.full(len(spin), core),
-    )
+    tolerance = SAMPLING_TOLERANCE * looseness
+    cores = None if core is None else np.full(len(spin), core)
     ends, total = np.full(len(theta), 2 * np.pi), np.zeros((len(theta), 2))
     for done in range(orbits):
         now = theta + free_turn(spin, done) + total[:, 0], spin + total[:, 1]
