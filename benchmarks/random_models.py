@@ -416,6 +416,11 @@ def response(random: Generator, case: Case) -> None:
     can_evolve = "radius" in case.keys["body"] and "history" not in case.keys
     if not can_evolve or case.keys["orbit"]["test_particle"] or random.random() < 0.4:
         return
+    if "variables" in case.keys:
+        # Air that follows the spin is refused there unless it is light, as it adds its inertia.
+        numbers = case.keys["torques"]["parameters"]
+        if numbers["share"] > 0.08 or numbers["slip"] < 0.05:
+            return
     case.changing, case.orbits = True, random.uniform(300, 1400)
     case.state("orbit", evolves=True)
     case.labels.append("evolves")

@@ -34,15 +34,19 @@ def secular_along(equation: Equation, k: Harmonic, phase: Floats, d_spin: Floats
     return np.asarray(means + user.change_along(spin, phase, d_spin, tau))
 
 
-def check_averages(equation: Equation) -> None:
-    """Warns if a finer grid changes the secular acceleration by a thousandth."""
+def check_lag(equation: Equation, affected: str, advice: str) -> None:
+    """Warn that these results are ``affected``, if the fast variables lag a changing spin."""
     if equation.user and equation.user.lag > NEGLIGIBLE_LAG:
         warn(
             "lagging-variables",
             "the variables are taken as settled at each spin, but they lag behind a spin that "
-            f"changes. Times and odds may be off by roughly {equation.user.lag:.1%}. Check with "
-            "evolve or a direct survey, which then compute every orbit",
+            f"changes. {affected} may be off by roughly {equation.user.lag:.1%}. {advice}",
         )
+
+
+def check_averages(equation: Equation) -> None:
+    """Warn if the variables lag, or a finer grid changes the mean acceleration by a thousandth."""
+    check_lag(equation, "Times and odds", "Check with a history, which then computes every orbit")
     if equation.user is None or not equation.user.oscillates:
         return
     spins = np.linspace(-0.9, 2.9, 23)

@@ -44,6 +44,15 @@ class SystemFlow(Flow):
     def system_at(self, eccentricity: float, mean_motion: float) -> System:
         return _moved(self, eccentricity, mean_motion) if self.family.orbit_changes else self.system
 
+    def _remember(self, elements: "Elements", states: np.ndarray) -> None:
+        """Give states that lack a memory's shapes the steady ones of their own moment's orbit.
+
+        A stiff body's bulge hangs on the last digits of the spin, which any other n would change.
+        """
+        for i in np.flatnonzero(states["remembers"] == 0).tolist() if self.system.memory else ():
+            e = elements.at(states["clock"][[i]], states["leg"][[i]])[1, 0]
+            whole_states(states[i : i + 1], self.system_at(max(e, 0.0), states["motion"][i]))
+
     def advance_states(
         self,
         elements: "Elements",
@@ -68,6 +77,7 @@ class SystemFlow(Flow):
             block = 2.0 ** np.floor(np.log2(np.maximum(np.minimum(most, last - clock), 1)))
             orbits = np.minimum((clock // block + 1) * block, ends[rows]) - clock
             _, e, n = elements.at(clock + orbits / 2, legs)
+            self._remember(elements, part)
             _rescale(part, n)
             turned, places = np.zeros(len(part)), np.maximum(e, 0) + 1j * n
             for place in np.unique(places).tolist():
@@ -108,6 +118,7 @@ class SystemFlow(Flow):
                 self.advance_states(elements, state, wholes[first], route, stop, longest=1)
             parts = orbits[first:last] - wholes[first]
             _, (e, *_), (n, *at_each) = elements.at(wholes[first] + np.append(parts[-1] / 2, parts))
+            self._remember(elements, state)
             _rescale(held := state.copy(), n)
             system = self.system_at(max(e, 0.0), n)
             start, changes = whole_states(held, system)[0], np.zeros((len(parts), 1))

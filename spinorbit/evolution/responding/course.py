@@ -13,6 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...averaging.means import check_lag
 from ...averaging.slow_flow import Bound
 from ...caveats import cached_with_warnings
 from ...doubts import Doubts
@@ -351,7 +352,11 @@ def course_of(model: Model, years: float | None) -> Course:
         raise InputError(f"an orbit that evolves has no end: give years, or unset {keys.EVOLVES}")
     check_primary(model)
     require_a_mean(model, keys.EVOLVES)
-    return _course(model, years)
+    course = _course(model, years)
+    if course.response.variables:
+        advice = "If a variable changes little in an orbit, state it as slow"
+        check_lag(course.family.nodes[0], "The changes of a and e", advice)
+    return course
 
 
 _course = cached_with_warnings(4)(Course)
