@@ -8,8 +8,9 @@ that at the leg's end. So angular momentum is kept, whatever the resonances do.
 
 import math
 from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -43,6 +44,8 @@ _CHANGE_OF_N = 0.1  # the most of its logarithm
 _MISFIT = 1e-3  # of a cubic, as a share of the change in its leg,
 _LEAST_MISFIT = 1e-7  # and of the element itself
 _NODES = 0, 0.25, 0.75, 1  # Chebyshev's, with both ends
+# Of log e^2 and log n in the rest of a run. A lock is interpolated over 0.3, and errs by far more.
+_STEADY = 1e-5
 _STEPS = 128  # at least, in a whole run: enough to draw it
 _AT_REST = 0.01  # of the typical drift: a free spin with less has come to a zero of the torque
 _CLOSED = 1e-14  # A gap to the lock that is only the rounding of the orbit's new mean motion.
@@ -246,8 +249,7 @@ class Course:
             *tile.room,
             *[("darwin_ratio", 0.0, MOST_INERTIA / self._darwin_factor)] * (k is not None),
         ]
-        is_free = k is None and not load
-        means = response.means(FREE if is_free else lambda slow: self.lock(k, slow, start, load))
+        means = response.means(self._lock_along(k, start, load))
         most = max(int(min(longest, MOST_ORBITS)), 1)
         path = follow(response, response.flow, means, start, until or self.years, most, room)
         while not self._fit(path) and path.orbits > 1:
@@ -255,6 +257,19 @@ class Course:
         if clock + path.orbits > MOST_ORBITS:
             raise InputError(f"the run has more than the limit of {MOST_ORBITS:.2g} orbits")
         return Leg(self, path, clock, k, load)
+
+    def _lock_along(
+        self, k: Harmonic | None, start: Slow, load: Load | None
+    ) -> Lock | Callable[[Slow], Lock]:
+        """Return the lock of a leg: a function, or a constant if the orbit will hardly change."""
+        if k is None and not load:
+            return FREE
+        rates = self.response.rates(start, first := self.lock(k, start, start, load))
+        pace = abs(rates.e_squared) / (start.e_squared + 1e-300) + abs(rates.log_n)
+        is_steady = pace * (self.years - start.time) < _STEADY * rates.time
+        if is_steady and not (self.response.model._torques or self.response.couplings[1]):
+            return first
+        return lambda slow: self.lock(k, slow, start, load)
 
     def note_doubts(self, doubts: Doubts, leg: Leg, clock: float, is_the_end: bool) -> None:
         """Note where the equations may not hold along a leg, up to this orbit of its run."""
@@ -338,7 +353,7 @@ class Course:
             return np.abs(sizes) ** 2 / (np.abs(beats) + np.sqrt(np.abs(sizes)) + 1e-30) ** 3
 
         e, n, axis = response.elements(slow)
-        lines, others = lines_of(e), 0.0
+        lines, others = _lines_near(float(f"{e:.4g}")), 0.0
         weights = strengths(response.figure * lines.sectoral, lines.harmonics - 2 * spin)
         if user and user.oscillates:
             terms = user.on_the_orbit(e, n, axis).fourier_terms(spin)
@@ -359,4 +374,5 @@ def course_of(model: Model, years: float | None) -> Course:
     return course
 
 
+_lines_near = lru_cache(maxsize=16)(lines_of)  # Of a rounded e, for weights that are rough anyway.
 _course = cached_with_warnings(4)(Course)

@@ -245,7 +245,7 @@ class _History:
 
     @property
     def _is_on_the_map(self) -> bool:
-        return bool(self._record["regime"] == Regime.MAP)
+        return int(self._record["regime"]) == Regime.MAP
 
     def _tile_for(self, slow: Slow, last: Tile | None) -> Tile:
         """Return the tile for this state. A spin that stays on the map gets ever wider tiles."""
@@ -351,17 +351,15 @@ class _History:
         state, record, events = self._state, self._record, self._record["events"]
         record["turned"], gap, marks = 0.0, 0.0, [(leg.clock, 0.0)]
         is_chaotic = bool(leg.load and leg.load.start.scatter)
-        spacing = self._first_length(leg.path.states[0]) / 4
+        spacing = min(self._first_length(leg.path.states[0]), leg.path.orbits) / 4
         while self._batch.open[0] and state["clock"] < window.end:
             was_averaged, clock = not self._is_on_the_map, int(state["clock"])
-            # A measured motion that leaves its periodic orbit may be about to change quickly.
-            wait = (
-                1 if leg.load else max(min(spacing, leg.path.orbits / 4), (clock - leg.clock) / 4)
-            )
-            wake = clock + (
-                wait if tile.has_cells else max(min(wait, self._orbits_without_a_table), 1)
-            )
-            wake = min(wake, window.end)
+            wait = max(spacing, (clock - leg.clock) / 4)
+            if leg.load or state["locked"]:
+                # A measured motion may be about to change quickly. A lock's end is an event.
+                wait = 1 if leg.load else math.inf
+            wait = wait if tile.has_cells else max(min(wait, self._orbits_without_a_table), 1)
+            wake = min(clock + wait, window.end)
             while True:
                 yield tile, window, wake
                 is_due = state["clock"] >= wake or record["events"] != events or record["outcome"]
@@ -378,7 +376,7 @@ class _History:
             since = clock - max((clock - leg.clock) // 5, _FEWEST_ORBITS)
             then, ahead = next((x for x in reversed(marks) if x[0] <= since), marks[0])
             gap = (marks[-1][1] - ahead) / max(clock - then, 1)
-            if record["regime"] in (Regime.CIRCULATION, Regime.REST):
+            if int(record["regime"]) in (Regime.CIRCULATION, Regime.REST):
                 gap = state["spin"] * state["motion"] / self._response.elements(predicted)[1]
                 gap -= predicted.spin
             is_astray = abs(gap) > _ASTRAY * max(abs(predicted.spin), 1) + 1 / max(clock - then, 1)
