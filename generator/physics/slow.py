@@ -57,14 +57,18 @@ def rates_of(
     if of_log_n != stretch:  # The spin is then taken to rotate uniformly.
         return rates, outputs
     # A variable z that the spin drives answers a libration with the amplitude z_s / (i w - z_z).
-    slope, inertia = steps.slope(torques, spin), sp.S.Zero
+    slope, inertia, following = steps.slope(torques, spin), sp.S.Zero, sp.S.Zero
     for name in own:
         by_spin, by_itself = (steps.slope(rates[name], x) for x in (spin, name))
         entrained = steps.slope(torques, name) * by_spin / (frequency**2 + by_itself**2)
         slope, inertia = slope - entrained * by_itself, inertia + sp.Abs(entrained)
+        following += sp.Abs(entrained * by_itself)
         rates[name] += by_spin * lead
     rates[action] = hold * (damping + slope - stretch)
-    return rates, {"push": external + torques - spin * stretch, "entrained": inertia, **outputs}
+    # The variables' rate of relaxation over the frequency. Unless it is small, their damping is
+    # that of a small libration only, since a wide one is slower.
+    outputs |= {"entrained": inertia, "following": following / (inertia * frequency + 1e-300)}
+    return rates, {"push": external + torques - spin * stretch, **outputs}
 
 
 def definitions(

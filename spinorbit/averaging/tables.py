@@ -24,7 +24,14 @@ from ..dynamics.planar.family import Family
 from ..resonance import spin_of
 from . import action
 from .drift_table import DriftTable, drift_table
-from .pendulum import HEAVY_BULGE, Pendulum, harmonics_with_wells, is_overlapping, pendulum_of
+from .pendulum import (
+    CORE_FOLLOWS,
+    HEAVY_BULGE,
+    Pendulum,
+    harmonics_with_wells,
+    is_overlapping,
+    pendulum_of,
+)
 from .slow_flow import OF_A_HISTORY, OF_THE_THEORY, SlowFlow, on_a_given_orbit
 
 if TYPE_CHECKING:
@@ -54,7 +61,7 @@ class Wells:
     bottom: Floats
     tilt: Floats
     weights: Floats
-    is_followed: Booleans  # By the user's slow variables, so that they add inertia to a libration.
+    is_followed: Booleans  # By the user's slow variables, which the pendulum then leaves out.
 
     def __getitem__(self, rows: np.ndarray) -> "Wells":
         return Wells(*(each[rows] for each in vars(self).values()))
@@ -93,7 +100,8 @@ class Tables:
     ``tops`` of its levels that are surely inside the separatrix, a typical of its libration's
     ``frequencies``, and the ``reaches`` of its separatrix in the spin at pericentre. One
     that is ``heavy`` has a bulge, under a tide with memory, that the pendulum cannot do without.
-    One that ``lags`` librates too fast for the user's fast variables to keep settled.
+    One that ``lags`` librates too fast for the user's fast variables to keep settled, or swings
+    the slow ones' rates.
     """
 
     def __init__(self, family: Family, stretch: float) -> None:
@@ -136,7 +144,7 @@ class Tables:
         order = self.orders[i] = int(heights.argmax())
         self.simple[i] = heights.sum() <= (1 + _ONE_COSINE) * heights.max()
         self.heavy[i] = any(well.bulge > HEAVY_BULGE for well in wells)
-        self.lags[i] = any(well.lags for well in wells)
+        self.lags[i] = any(well.lags for well in wells) or not self.family.averages_a_libration
         at_corners = [well for well in wells if well.equation in self.family.corners]
         # The other orders move both the energy and the rim by up to their share.
         others = min(heights.sum() / heights.max() - 1, _ONE_COSINE)
@@ -222,7 +230,8 @@ class Tables:
         variables[:, 0] = spin
         found = self.slow.values(window.elements, variables, places)
         tilt, weights = (steady + found["push"]) / force, self.family.weights(e, n)
-        follow = (found["entrained"] > _ENTRAINED) & self.family.has_own_slow_variables
+        follow = (found["entrained"] > _ENTRAINED) | (found["following"] > CORE_FOLLOWS)
+        follow &= self.family.has_own_slow_variables
         return Wells(index, spin, order, force, bottom, tilt, weights, follow)
 
     def separatrix_tides(self, wells: Wells) -> Floats:

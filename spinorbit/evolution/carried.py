@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from .. import kernels
+from ..arguments import MAX_SPIN
 from ..arrays import Floats
 from ..averaging.slow_flow import OF_A_HISTORY, on_a_given_orbit
 from ..caveats import silence, warn
@@ -54,24 +56,37 @@ def variables_along(
     for name, values in zip(coupled, np.transpose([x.variables for x in samples]), strict=True):
         states[name] = values
     passengers = [x for x in (f"v_{each.name}" for each in model._variables) if x not in coupled]
-    is_run_again = clock[-1] <= (_MOST_ORBITS if variables.has_a_mean else _MOST_WITHOUT_A_MEAN)
-    if passengers and (is_run_again or variables.has_a_mean):
+    # Among the resonances, a libration decides the means of these.
+    is_near = family.has_phases and np.abs(spin).min() < _highest_resonance(family) + 1
+    swung = variables.depending_on({"theta", *family.feeling_a_swing} - {"spin"}) if is_near else ()
+    without_a_mean = [x for x in passengers if x[2:] in swung or not variables.has_a_mean]
+    most = _MOST_WITHOUT_A_MEAN if without_a_mean else _MOST_ORBITS
+    is_run_again = bool(passengers) and clock[-1] <= most and np.abs(spin).max() <= MAX_SPIN
+    for state, sample in zip(states[1:], samples[1:], strict=True):
+        if sample.is_averaged and variables.has_a_mean:
+            variables.settle(state, sample.eccentricity, coupled)
+    if is_run_again or (passengers and variables.has_a_mean):
         _carry(interval, samples, states, passengers, is_run_again)
     for state, sample in zip(states[1:], samples[1:], strict=True):
-        if not (passengers and is_run_again) and variables.has_a_mean:
-            wanted = None if sample.is_averaged else passengers
-            variables.settle(state, sample.eccentricity, wanted)
-    if passengers and not (is_run_again or variables.has_a_mean):
-        states[passengers][1:] = np.nan
+        if not is_run_again and variables.has_a_mean:
+            variables.settle(state, sample.eccentricity, {*passengers} - {*without_a_mean})
+    if without_a_mean and not is_run_again:
+        states[without_a_mean][1:] = np.nan
         warn(
             "variables-not-followed",
-            f"{', '.join(name[2:] for name in passengers)}: no torque uses these variables, they "
-            f"cannot be averaged, and the history has over {_MOST_WITHOUT_A_MEAN} orbits. They are "
-            "given as NaN, and nothing else is affected. trajectory follows them orbit by orbit",
+            f"{', '.join(name[2:] for name in without_a_mean)}: no torque uses these variables, "
+            f"they cannot be averaged here, and the history has over {_MOST_WITHOUT_A_MEAN} orbits "
+            f"or a spin over {MAX_SPIN:g}. They are given as NaN, and nothing else is affected. "
+            "trajectory follows them orbit by orbit",
             UserWarning,
         )
     columns = ((each, states[f"v_{each.name}"].copy()) for each in model._variables)
     return {each.name: values % TWO_PI if each.is_angle else values for each, values in columns}
+
+
+def _highest_resonance(family: Family) -> float:
+    """Return the fastest spin, of either sign, at which a torque is resonant."""
+    return float(max((abs(k) / 2 for x in family.corners for k in x.resonances), default=2))
 
 
 def outputs_along(
@@ -126,7 +141,8 @@ def _carry(
 ) -> None:
     """Take the passengers from each of the states to the next, and write them into that.
 
-    On the averaged equations the spin changes evenly between two samples.
+    On the averaged equations the spin changes evenly between two samples. On the map it goes its
+    own way past an averaged sample, which lacks the phase and the libration.
     """
     slow = (
         None if by_the_map else on_a_given_orbit(interval.family, OF_A_HISTORY, has_torques=False)
@@ -139,7 +155,9 @@ def _carry(
     for i, window, end in _spans(interval, samples):
         clock, last = float(state["clock"][0]), samples[i]
         if slow is None:
-            interval.flow.sample(window.elements, state, np.array([float(end)]), route)
+            while state["clock"][0] < end:  # No event of the watch on the phase matters here.
+                state["stopped"], state["due"] = kernels.core.GOING, np.inf
+                interval.flow.advance_states(window.elements, state, end, route)
         elif end > clock:
             gain = last.spin * last.mean_motion / state["motion"][0] - state["spin"][0]
             means = [gain / (TWO_PI * (last.clock - clock))]
@@ -152,4 +170,4 @@ def _carry(
         if end == last.clock:
             for name in carried:
                 states[name][i] = state[name][0]
-            state = states[[i]]
+            state = state if by_the_map and last.is_averaged else states[[i]]

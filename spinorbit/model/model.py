@@ -182,11 +182,14 @@ def _changed(
     entries: Entries, changes: dict[str, Any], table: Table | None, love: tuple[LoveTable, ...]
 ) -> Model:
     added = pieces.checked_pieces(changes.pop("pieces", ()))
+    stated, defaults = {*entries}, dict[str, str]()
     for piece in added:
         for key, text in _read(pieces.entries_of(piece)).items():
+            if text and key not in stated and defaults.setdefault(key, text) != text:
+                raise InputError(f"{piece.name} and another piece differ in their default of {key}")
             if key in entries and not keys.is_parameter(key):
                 raise InputError(f"the piece {piece.name} has {key}, which the model has already")
-            entries = entries | {key: entries.get(key, text or "")}
+            entries = entries | {key: entries.get(key) or text or ""}
     if isinstance(given := changes.get("variables"), Mapping):
         changes |= {f"{keys.VARIABLES}{name}": None for name, x in given.items() if x is None}
         changes["variables"] = {name: x for name, x in given.items() if x is not None}

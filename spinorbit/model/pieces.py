@@ -31,7 +31,10 @@ def checked_pieces(given: Any) -> list[Piece]:
     pieces = [*given] if isinstance(given, list | tuple) else [given]
     for piece in pieces:
         if not isinstance(piece, Piece):
-            raise InputError(f"pieces must be a list of spinorbit.Piece, and has {piece!r:.60}")
+            raise InputError(
+                f"pieces must be a list of spinorbit.Piece, and has {piece!r:.60}. It only adds: "
+                "to remove a piece, begin from the model without it"
+            )
         parts = piece.keys, piece.fast, piece.slow, piece.torques, piece.outputs
         if not all(isinstance(each, Mapping) for each in parts):
             raise InputError(f"all but the name of the piece {piece.name!r:.60} must be dicts")

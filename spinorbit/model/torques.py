@@ -29,6 +29,10 @@ NUMBERS = {"G": "constants.gravitational_constant"} | {
         *("body.mass", "body.radius", "body.inertia_factor", "body.triaxiality"),
     )
 }
+_UNAVAILABLE = {
+    "t": "a formula has no time. Add a variable that counts it, with a constant rate",
+    "core_spin": "a formula cannot use the core. Write the core as a variable of your own",
+}
 _RESERVED = (*TORQUE_VARIABLES, "n", *NUMBERS, "pi")
 _FOR_INERTIA = ("inertia_factor", "mass", "radius")
 
@@ -85,6 +89,7 @@ def torques_of(
             hint = keys.suggestion(
                 missing, dict.fromkeys([*_RESERVED, *known, *(x.name for x in own)])
             )
+            hint = _UNAVAILABLE.get(missing, hint)
             raise InputError(
                 f"{key} uses {missing}, which torques.parameters does not give: {hint}"
             )

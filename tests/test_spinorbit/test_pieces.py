@@ -145,6 +145,11 @@ def test_a_model_with_a_piece_is_stored_and_read_without_its_file(tmp_path):
         ({"pieces": ["sea"]}, "must be a list of spinorbit.Piece"),
         ({"pieces": [Piece("bad", slow={"x": "1"})]}, "must be a dict with a rate and a start"),
         ({"pieces": [Piece("bad", outputs={"x": "unheard"})]}, "unheard"),
+        ({"pieces": [Piece("bad", outputs={"x": "t"})]}, "a formula has no time"),
+        (
+            {"pieces": [Piece(f"of {x}", keys={"size": x}) for x in (1, 2)]},
+            "differ in their default",
+        ),
     ],
 )
 def test_a_piece_that_is_stated_wrongly_is_refused_with_the_cause(changes, message):

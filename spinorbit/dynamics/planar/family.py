@@ -41,6 +41,7 @@ _MOST_NODES = 64  # along one axis: enough for e from 0 to 0.95
 # The core's spin is held during an orbit. If friction makes up more than this share of its lag in
 # one, that errs by a thousandth: a twelfth of the share's square.
 _LOOSE_CORE = 0.1
+_BY_A_BULGE = 0.02  # About the widest swing of the spin that a tide's memory alone can hold.
 _TIGHTEST_CORE = 1.0  # and above this share it overshoots
 
 
@@ -139,6 +140,21 @@ class Family:
         return not self.variables or (
             self.variables.has_a_mean and max(lags, default=0) <= NEGLIGIBLE_LAG
         )
+
+    @cached_property
+    def feeling_a_swing(self) -> set[str]:
+        """The names from ``Variables.feeling_a_swing``, for the widest libration in any well."""
+        if not (self.variables and self.variables.has_a_mean and self.has_phases):
+            return set()
+        forces = {k: x for node in self.corners for k, x in node.resonances.items()}
+        swing = max(math.sqrt(2 * max(forces.values(), default=0)), _BY_A_BULGE * bool(self.memory))
+        return self.variables.feeling_a_swing(np.array([2, *forces], float) / 2, swing)
+
+    @property
+    def averages_a_libration(self) -> bool:
+        """Whether the slow variables see only the mean spin, so that a lock can be averaged."""
+        slow = self.variables.roles.slow if self.variables else ()
+        return not (slow and self.feeling_a_swing & {"spin", *slow})
 
     @property
     def has_a_steady_drift(self) -> bool:

@@ -91,21 +91,31 @@ class PeriodicResponse:
         return values | {x.name: value for x, value in zip(self.slow, slow, strict=True)}
 
     @np.errstate(all="ignore")
-    def at(self, spins: Floats, slow: Sequence[float] | None = None, offset: float = 0) -> Settled:
+    def at(self, spins: Floats, slow: Sequence[Any] | None = None, offset: float = 0) -> Settled:
         """Find the response at these spins, with the ``slow`` variables at their starts by default.
 
         The search begins ``offset`` scales from the fast variables' starts.
         """
-        values, scales = self._values(spins), [self.scales.get(x.name, 1.0) for x in self.fast]
+        values = self._values(spins)
         starts = {x.name: function_of(x.start)(values) for x in (*self.slow, *self.fast)}
         values = self.held(values["spin"], slow or [starts[x.name] for x in self.slow])
         if not self.fast:
             return Settled(values, 0 * spins)
-        x = np.zeros((len(self.fast), len(spins), *self.sizes))
-        for row, each, scale in zip(x, self.fast, scales, strict=True):
-            row += starts[each.name] + offset * scale
+        first = np.zeros((len(self.fast), len(spins), *self.sizes))
+        for row, each in zip(first, self.fast, strict=True):
+            row += starts[each.name] + offset * self.scales.get(each.name, 1.0)
+        found = self._iterated(values, first.copy(), False)
+        return self._iterated(values, first, True) if np.isnan(found.relaxation).any() else found
+
+    def _iterated(self, values: dict[str, Any], x: Floats, relaxes: bool) -> Settled:
+        """Improve the guess ``x`` in place, by Newton's method with the mean Jacobian.
+
+        If it ``relaxes``, each iteration is instead an implicit step in time that changes x by less
+        than its size. That is slower, but neither overshoots nor ends on an unstable response.
+        """
+        spins, scales = values["spin"], [self.scales.get(each.name, 1.0) for each in self.fast]
         orders = np.fft.fftfreq(self.sizes[0], 1 / self.sizes[0])[:, None]
-        turning = 1j * (values["spin"] * orders + np.arange(self.sizes[1] // 2 + 1))
+        turning = 1j * (spins * orders + np.arange(self.sizes[1] // 2 + 1))
         last, shrinks, damping = np.full(len(spins), np.inf), False, np.ones(len(spins))
         for _ in range(_MOST_ITERATIONS):
             values |= {each.name: row for each, row in zip(self.fast, x, strict=True)}
@@ -115,10 +125,13 @@ class PeriodicResponse:
                 exponents, modes, inverse = self._modes(values, rates, size)
             residual = np.fft.rfft2(rates) - turning * np.fft.rfft2(x)
             each_mode = np.einsum("sij,jsmk->ismk", inverse, residual)
-            each_mode /= turning - exponents.T[:, :, None, None]
+            speed = (np.abs(residual).max(axis=(2, 3)) / size).max(axis=0) / math.prod(self.sizes)
+            pace = relaxes * (2 * speed + 2 * np.maximum(exponents.real.max(axis=1), 0))
+            each_mode /= turning + (pace - exponents.T)[:, :, None, None]
             step = np.fft.irfft2(np.einsum("sij,jsmk->ismk", modes, each_mode), self.sizes)
             change = (np.abs(step).max(axis=(2, 3)) / size).max(axis=0)
-            damping = np.where(change > last, np.maximum(damping / 2, 0.05), damping)
+            damping = np.where(change > last, np.maximum(damping / 2, 0.05), 1.1 * damping)
+            damping = np.minimum(damping, 1)
             x += damping[:, None, None] * step
             if not (change > _SETTLED).any():
                 break

@@ -12,11 +12,12 @@ import math
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Floats
-from ...caveats import cached_with_warnings
+from ...caveats import cached_with_warnings, warn
 from ...errors import InputError
 from ...generator.catalogue import (
     BASIC_ARGUMENTS,
@@ -44,6 +45,13 @@ NEGLIGIBLE_LAG, MOST_LAG = 1e-3, 0.1
 _ANGLES = {*TORQUE_VARIABLES} - {"spin"}
 _FASTEST = 0.01  # Over n: of a slow variable's own oscillation, or of its steady change.
 _PROBE_SPINS = np.array([0.6, 1.3, 2.0, 2.7])  # Evenly spaced, to show a rate that is linear.
+_FAR_SPINS = np.sinh(np.linspace(-5, 5, 64))  # The variables must settle at all of these too.
+# Of a second difference over a libration: as a share of a rate, and of a torque's change. The mean
+# of either then errs by about as much, and a libration's damping by a few per cent.
+_BENT_RATE, _BENT_TORQUE = 1e-3, 1e-2
+_NOT_SLOW = (
+    0.1  # Of a variable's way to rest, in one orbit. Its mean then errs by about a hundredth.
+)
 _OTHER_STARTS = 3.0, -3.0  # In scales. From there the fast variables must settle alike.
 
 
@@ -99,7 +107,10 @@ def _roles_of(model: Model, coupled: set[str]) -> Roles:
     turns = ((1, 0, *(x * each.is_angle for each in model._variables)) for x in (0, 1))
     roles = Roles(_slow_among(trial, coupled), 1 + any(map(symmetries.holds, turns)))
     response = Variables(replace(model, _roles=roles)).response
-    return roles._replace(obstacle=_obstacle(response, roles))
+    obstacle = _obstacle(response, roles)
+    if response and not obstacle:
+        _check_they_are_slow(response)
+    return roles._replace(obstacle=obstacle)
 
 
 def _slow_among(trial: "Variables", coupled: set[str]) -> tuple[str, ...]:
@@ -109,12 +120,7 @@ def _slow_among(trial: "Variables", coupled: set[str]) -> tuple[str, ...]:
     others = [each for each in everything if not each.is_slow]
     free = [each for each in others if not _closure({each.name}, others) & _ANGLES]
     values = replace(response, fast=(), slow=everything).at(_PROBE_SPINS).values
-    rates, scales = response.rates(values, free)[..., 0, 0], trial.scales
-    sizes = np.array([scales.get(each.name, 1.0) for each in free])
-    slopes = np.zeros((len(_PROBE_SPINS), len(free), len(free)))
-    for j, each in enumerate(free):
-        moved = response.rates(values | {each.name: values[each.name] + 1e-5 * sizes[j]}, free)
-        slopes[:, :, j] = (moved[..., 0, 0] - rates).T / (1e-5 * sizes[j])
+    rates, slopes, sizes = _linearised(response, values, free)
     exponents = np.linalg.eigvals(np.nan_to_num(slopes)) if free else np.zeros(1)
     if (np.abs(exponents.imag) > np.maximum(_FASTEST, -exponents.real)).any():
         free = []
@@ -134,6 +140,34 @@ def _slow_among(trial: "Variables", coupled: set[str]) -> tuple[str, ...]:
     return tuple(each.name for each in everything if each.name in slow | stated)
 
 
+def _linearised(
+    response: PeriodicResponse, values: dict[str, Any], variables: Sequence[Variable]
+) -> tuple[Floats, Floats, Floats]:
+    """Return these variables' mean rates in tau, their Jacobian at each spin, and their scales."""
+    rates = response.rates(values, variables).mean(axis=(2, 3))
+    sizes = np.array([response.scales.get(each.name, 1.0) for each in variables])
+    slopes = np.zeros((rates.shape[1], len(variables), len(variables)))
+    for j, each in enumerate(variables):
+        moved = response.rates(values | {each.name: values[each.name] + 1e-5 * sizes[j]}, variables)
+        slopes[:, :, j] = (moved.mean(axis=(2, 3)) - rates).T / (1e-5 * sizes[j])
+    return rates, slopes, sizes
+
+
+def _check_they_are_slow(response: PeriodicResponse) -> None:
+    """Warn if a variable whose rate is averaged over an angle relaxes within a few orbits."""
+    fast = _ANGLES | {each.name for each in response.fast}
+    slopes = _linearised(response, response.at(_PROBE_SPINS).values, response.slow)[1]
+    for i, each in enumerate(response.slow):
+        share = math.tau * np.abs(slopes[:, i, i]).max()
+        if share > _NOT_SLOW and _names([each.rate]) & fast:
+            warn(
+                "not-slow",
+                f"{each.name} is stated as slow, but relaxes in {1 / share:.2g} orbits, and its "
+                "rate changes along the orbit. Every averaged result leaves out its swing, and may "
+                "be far off. State it as fast",
+            )
+
+
 def _obstacle(response: PeriodicResponse | None, roles: Roles) -> str:
     """Return why a model with this response cannot be averaged, or nothing if it can."""
     if response is None:
@@ -143,7 +177,8 @@ def _obstacle(response: PeriodicResponse | None, roles: Roles) -> str:
     names = ", ".join(each.name for each in response.fast)
     if angles := [each.name for each in response.fast if each.is_angle]:
         return f"{', '.join(angles)} is a free angle, which does not settle"
-    first, *others = (response.at(_PROBE_SPINS, None, x).values for x in (0, *_OTHER_STARTS))
+    spins = np.append(_PROBE_SPINS, _FAR_SPINS)
+    first, *others = (response.at(spins, None, x).values for x in (0, *_OTHER_STARTS))
     for each in response.fast:
         if np.isnan(own := first[each.name]).any():
             return f"{names} {'do' if response.fast[1:] else 'does'} not settle at a constant spin"
@@ -292,6 +327,33 @@ class Variables:
             *response.rates(moved, self._averaged),
         )
         return not any(np.ptp(x, axis=1).max() > 1e-8 * np.abs(x).max() for x in fields)
+
+    def feeling_a_swing(self, spins: Floats, swing: float) -> set[str]:
+        """Return the variables whose means change if the spin swings so far about these ``spins``.
+
+        Such a variable's rate, or its settled value, is not linear in the spin. The result has
+        "spin" too if the slow variables' torque damps a wide libration otherwise than a small one.
+        """
+        response, steps = self.response_on(), np.linspace(-1, 1, 5)
+        offsets = np.tile(swing * steps, len(spins))
+        spins, names = spins.repeat(len(steps)) + offsets, set()
+        # One that is its own average may be quick enough to swing with the spin.
+        follows = [offsets[:, None, None] * (not each.is_slow) for each in self.slow]
+        moved = response.at(spins, [*map(np.add, response.displaced(), follows)]).values
+        fields = {x.name: moved[x.name] for x in self.fast}
+        fields |= zip((x.name for x in self.slow), response.rates(moved, self.slow), strict=True)
+        fields["spin"] = response.torque(moved) - response.torque(response.at(spins).values)
+        for name, field in fields.items():
+            means = np.nan_to_num(field.mean(axis=(1, 2))).reshape(-1, len(steps))
+            bends, size = np.abs(np.diff(means, 2)).max(axis=1), np.abs(means).max(axis=1)
+            allowed = _BENT_TORQUE * np.ptp(means, axis=1) if name == "spin" else _BENT_RATE * size
+            names |= {name} if (bends > allowed + 1e-9 * np.abs(field).max()).any() else set()
+        return names
+
+    def depending_on(self, names: set[str]) -> set[str]:
+        """Return the variables that are among these names, or whose rates come to depend on one."""
+        own = self.model._variables
+        return {each.name for each in own if _closure({each.name}, own) & names}
 
     def slow_form(self, responds: bool) -> SlowSystem:
         """Return the slow system, with the torques that the slow variables add to the frozen."""

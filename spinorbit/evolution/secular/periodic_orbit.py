@@ -44,7 +44,8 @@ class PeriodicOrbit(Stretch):
     regime = Regime.PERIODIC_ORBIT
 
     def can_begin(self, batch: Batch, window: Window, left: Floats) -> Booleans:
-        return batch.locked & ~np.isnan(batch.records["attractor"][:, 0]) & (left >= self.shortest)
+        is_near = batch.locked & ~np.isnan(batch.records["attractor"][:, 0])
+        return is_near & (left >= self.shortest) & self.family.averages_a_libration
 
     def begin(self, batch: Batch, window: Window) -> None:
         batch.states["theta"], batch.states["spin"] = batch.records["attractor"].T

@@ -70,7 +70,8 @@ class Rest(Circulation):
     def _applies(self) -> bool:
         """The equation changes. Its resonances are the figure's, are apart, and librate slowly."""
         family, corners = self.family, self.family.corners
-        if not (family.changes and family.is_averaged and family.has_phases):
+        is_averaged = family.is_averaged and family.averages_a_libration
+        if not (family.changes and is_averaged and family.has_phases):
             return False
         forces = (max(node.resonances.values(), default=0) for node in corners)
         memories = [(node, node.terms.memory) for node in corners if node.terms.memory]
