@@ -91,7 +91,7 @@ HISTORIES = [
     ("200 starts, each with an orbit that evolves", f"{MODELS}/evolving-survey.toml", SURVEY),
     ("the same on a fixed orbit", f"{MODELS}/evolving-survey.toml --set evolves=false", SURVEY),
     ("the odds at e = 0.93", f"{MODELS}/gj-3222-b.toml", "capture --spin-range 1 5"),
-    ("the heat there", f"{MODELS}/gj-3222-b.toml", "heating --resonance 1:1"),
+    ("the heat there", f"{MODELS}/gj-3222-b.toml", "heating --spin 22"),
 ]
 
 print("| history | result | wall, s |\n| --- | --- | --- |")
