@@ -419,7 +419,7 @@ def response(random: Generator, case: Case) -> None:
     if "variables" in case.keys:
         # Air that follows the spin is refused there unless it is light, as it adds its inertia.
         numbers = case.keys["torques"]["parameters"]
-        if numbers["share"] > 0.08 or numbers["slip"] < 0.05:
+        if numbers["share"] > 0.08 * case.equation.mantle_fraction or numbers["slip"] < 0.05:
             return
     case.changing, case.orbits = True, random.uniform(300, 1400)
     case.state("orbit", evolves=True)

@@ -8,7 +8,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Piece:
-    """One piece of physics, with its own keys, variables, torques and outputs.
+    """A piece of physics, with its own keys, variables, torques and outputs.
 
     Add it to a model with ``model.replace(pieces=[piece])``, or to a command with ``--piece FILE``.
     Every analysis then follows it. A formula is text or a SymPy expression. It may use all that a

@@ -61,7 +61,7 @@ class _Run:
         return ended
 
     def rounds(self) -> Iterator[Round]:
-        """Under a changing orbit the lanes need histories on the same orbit, so the first wait."""
+        """Yield one round. If the orbit changes the leaders wait, so that lanes share an orbit."""
         while not len(rows := np.flatnonzero(self.batch.states["clock"] < self._window.end)):
             self._window = next(self._windows)
         if self._evolution.tables.family.orbit_changes:

@@ -149,7 +149,7 @@ def test_an_outcome_that_is_run_on_for_as_long_again_stays(seed):
         57,
         *(
             pytest.param(x, marks=pytest.mark.slow)
-            for x in (13, 17, 29, 33, 35, 46, 87, 127, 1495, 2603)
+            for x in (13, 17, 29, 33, 35, 46, 87, 127, 130, 1495, 2603)
         ),
     ],
 )

@@ -51,7 +51,7 @@ class SettledTorques(UserTorques):
 
     @cached_property
     def lag(self) -> float:
-        """About the relative error of taking the variables as settled while the spin changes.
+        """The rough relative error of taking the variables as settled while the spin changes.
 
         That is the inertia that they add by lagging behind, or the spin that a transient may give.
         """

@@ -156,10 +156,11 @@ class Course:
         hold = left if fades else 1
         if load:
             measured = load.lock(self.response.uniform_heat(slow), left)
-            # The orbit can give at most the eccentricity's energy in one revolution. A faster drain
-            # has no average, and would stall the solver as e vanishes.
+            # The orbit can trade at most the eccentricity's energy in one revolution. A faster
+            # trade has no average, and would stall the solver as e vanishes.
             most = max(slow.e_squared, 0) / (2 * TWO_PI * self.response.inertia_at(slow))
-            return measured._replace(hold=hold * measured.hold, heat=min(measured.heat, most))
+            heat = min(max(measured.heat, -most), most)
+            return measured._replace(hold=hold * measured.hold, heat=heat)
         return FREE if k is None else self._locks.at(k, slow, hold)
 
     def instability(self, k: Harmonic, slow: Slow) -> float:

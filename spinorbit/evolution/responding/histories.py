@@ -229,6 +229,10 @@ class _History:
                     return self._end(leg, sample)
                 slow, last, motion = self._return_to_the_map(leg, sample), None, None
                 continue
+            if not tile.holds(slow):  # A heavy spin's correction has moved the orbit so far.
+                if last and last.tile is tile:
+                    self._evolution(tile).return_to_the_map(self._batch, last.window)
+                tile = self._tile_for(slow, tile)
             last = yield from self._passage(
                 slow, motion, tile, last is None or last.tile is not tile, longest
             )
