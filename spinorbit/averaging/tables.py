@@ -109,15 +109,14 @@ class Tables:
         # Behind a lagging core the mantle feels no more than the whole body would.
         steepest = (_BETWEEN_NODES if family.orbit_changes else 1) / family.mantle_share
         steepest *= _WITH_SLOW_VARIABLES if family.has_own_slow_variables else 1
-        has_a_mean = not family.variables or family.variables.has_a_mean
         # A linear tide grows with n, so the least and the greatest n show where a well can be.
         edges = [
             x
             for i, x in enumerate(nodes)
             if x.user or not x.law.is_linear or i % family.sizes[1] in (0, family.sizes[1] - 1)
         ]
-        self.harmonics = harmonics_with_wells(edges, steepest, stretch) if has_a_mean else []
-        self.overlapping = has_a_mean and any(map(is_overlapping, family.corners))
+        self.harmonics = harmonics_with_wells(edges, steepest, stretch) if family.has_a_mean else []
+        self.overlapping = family.has_a_mean and any(map(is_overlapping, family.corners))
         self.spins = np.array([spin_of(k) for k in self.harmonics])
         self._pendulums = [
             [pendulum_of(node, k) if k in node.resonances else None for node in nodes]

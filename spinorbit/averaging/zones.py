@@ -23,7 +23,7 @@ def free_zones(tables: Tables) -> list[tuple[float, float]]:
     """Every spin if no torque depends on an angle, and otherwise those far beyond the wells, less
     any at which the short-period swing blurs a zero of the drift."""
     corners = tables.family.corners
-    reach = min(node.reach for node in corners)
+    reach = tables.family.reach
     if not tables.family.is_averaged:
         return []
     if not tables.family.has_phases:
@@ -45,7 +45,7 @@ def free_zones(tables: Tables) -> list[tuple[float, float]]:
 
 def with_room(family: Family, low: float, high: float) -> tuple[float, float]:
     """Return the spins that the drift's table must have for a zone with these ends."""
-    reach = min(node.reach for node in family.corners)
+    reach = family.reach
     return max(low - _ROOM, -reach), min(high + _ROOM, reach)
 
 

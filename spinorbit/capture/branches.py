@@ -176,7 +176,7 @@ class _Tree:
         )
         leg = course.leg(slow, int(state["clock"]), k, tile, spins, until=time)
         window = course.window(leg, tile)
-        reach = min(node.reach for node in tables.family.corners)
+        reach = tables.family.reach
         state["motion"] = window.pieces["powers"][0, 1, 0]
         tables.follow(window, states, window.end, (-reach, reach), is_a_history=False)
         self._record(state, leg, weight)

@@ -193,7 +193,7 @@ def _advance(
     weights = ensemble.shares.mean(axis=1)
     states, origin = ensemble.states.copy(), np.arange(len(weights))
     factor, done = np.ones(len(weights)), []
-    reach = min(node.reach for node in tables.family.corners)
+    reach = tables.family.reach
     while len(states):
         tables.follow(window, states, until, (-reach, reach), is_a_history=False)
         stopped = states["stopped"] != kernels.core.GOING

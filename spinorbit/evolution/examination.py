@@ -154,21 +154,16 @@ class Examination:
         return found.error > _DRIFTS * math.pi * len(found.turns) * abs(drift)
 
     @property
-    def _has_a_mean(self) -> bool:
-        """Whether the periodic orbits of ``equation`` are those of the model at this moment."""
-        return not self.flow.family.variables or self.flow.family.variables.has_a_mean
-
-    @property
     def rests(self) -> bool:
         """Whether the trial run rests in a resonance, where no periodic orbit could be sought."""
         return (
-            not self._has_a_mean
+            not self.flow.family.has_a_mean
             and self.rotation.lock is not None
             and self.rotation.libration[0] < LINEAR
         )
 
     def _by_newton(self, k: Harmonic) -> FixedPoint | None:
-        if k not in self._points and self._has_a_mean:
+        if k not in self._points and self.flow.family.has_a_mean:
             equation, theta = self.in_lock(k), self._value("theta")
             if equation.terms.memory and equation.period_of(k) == 1:
                 self._points[k] = _from_about(
@@ -192,7 +187,7 @@ class Examination:
         strongest = max(equation.resonances.values(), default=0)
         if (
             period > 1
-            or not self._has_a_mean
+            or not self.flow.family.has_a_mean
             or (2 * strongest < _CAN_DOUBLE**2 and not equation.terms.memory)
         ):
             return None
@@ -226,7 +221,9 @@ class Examination:
     def creeping_toward(self, k: Harmonic) -> tuple[FixedPoint, float] | None:
         """The same for an overdamped resonance in which the trial run is held, with the signed
         distance that its phase has to go. Such a pendulum cannot circulate."""
-        if not self._has_a_mean or ((point := self._by_newton(k)) and point.pair[0].imag):
+        if not self.flow.family.has_a_mean or (
+            (point := self._by_newton(k)) and point.pair[0].imag
+        ):
             return None
         equation, found = self.in_lock(k), self.rotation
         if found.lock != k or found.librates or equation.period_of(k) > _LONGEST_CREEP:

@@ -38,12 +38,8 @@ def _response_of(model: Model) -> Response | None:
     except InputError:
         return None
     with silence():  # The history has given the warnings that bear on it.
-        variables = equation_of(model, quietly=True).terms.variables
-        return (
-            response_of(model)
-            if not variables or variables.has_a_mean
-            else response_for_the_heat(model)
-        )
+        has_a_mean = equation_of(model, quietly=True).has_a_mean
+        return response_of(model) if has_a_mean else response_for_the_heat(model)
 
 
 def _in_watts(response: Response, slow: Slow, motion: Motion) -> float:

@@ -224,8 +224,12 @@ class Equation:
     @property
     def depends_on_angles(self) -> bool:
         """Whether any torque depends on an angle."""
-        may = self.terms.variables and not self.terms.variables.has_a_mean
-        return bool(len(self._triaxial[0]) or may) or self.has_user_terms
+        return bool(len(self._triaxial[0])) or not self.has_a_mean or self.has_user_terms
+
+    @property
+    def has_a_mean(self) -> bool:
+        """Whether this equation is the model's mean, as it is unless variables defy averaging."""
+        return not self.terms.variables or self.terms.variables.has_a_mean
 
     @property
     def reach(self) -> float:

@@ -133,13 +133,21 @@ class Family:
         """Whether the equation changes with time, so that an outcome is the state at the end."""
         return self.orbit_changes or bool(self.variables and self.variables.changes)
 
+    @property
+    def has_a_mean(self) -> bool:
+        """Whether the user's variables, if there are any, can be averaged."""
+        return not self.variables or self.variables.has_a_mean
+
+    @property
+    def reach(self) -> float:
+        """The fastest spin that is within the ``reach`` of the equation at every corner."""
+        return min(node.reach for node in self.corners)
+
     @cached_property
     def is_averaged(self) -> bool:
         """Whether the nodes are near enough to the whole model's mean for a history to follow."""
         lags = (node.user.lag for node in self.corners if node.user)
-        return not self.variables or (
-            self.variables.has_a_mean and max(lags, default=0) <= NEGLIGIBLE_LAG
-        )
+        return self.has_a_mean and max(lags, default=0) <= NEGLIGIBLE_LAG
 
     @cached_property
     def feeling_a_swing(self) -> set[str]:
@@ -159,7 +167,7 @@ class Family:
     @property
     def has_a_steady_drift(self) -> bool:
         """Whether the mean torque is a function of the spin and the orbit, any core in step."""
-        return not self.variables or (self.variables.has_a_mean and not self.variables.slow)
+        return self.has_a_mean and not self.has_own_slow_variables
 
     @property
     def mantle_share(self) -> float:

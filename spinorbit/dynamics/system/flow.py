@@ -17,8 +17,9 @@ from ...generator.catalogue import CORE
 from ..planar.equation import TWO_PI, wrapped
 from ..planar.family import Family
 from ..planar.flow import Flow
-from ..routes import Method, Route, Tally, refuse_the_table
+from ..routes import Method, Route, Tally
 from ..states import as_rows, columns_of
+from .runs import is_explicit
 from .system import System
 
 if TYPE_CHECKING:
@@ -38,8 +39,7 @@ class SystemFlow(Flow):
         self.system = system
 
     def route(self, method: Method, history: bool = False) -> Route:
-        refuse_the_table(method)
-        return Route(None, None, 0.0, is_explicit=method != "adaptive")
+        return Route(None, None, 0.0, is_explicit=is_explicit(method))
 
     def system_at(self, eccentricity: float, mean_motion: float) -> System:
         return _moved(self, eccentricity, mean_motion) if self.family.orbit_changes else self.system

@@ -265,11 +265,11 @@ class Course:
         """Return the lock of a leg: a function, or a constant if the orbit will hardly change."""
         if k is None and not load:
             return FREE
-        rates = self.response.rates(start, first := self.lock(k, start, start, load))
-        pace = abs(rates.e_squared) / (start.e_squared + 1e-300) + abs(rates.log_n)
-        is_steady = pace * (self.years - start.time) < _STEADY * rates.time
-        if is_steady and not (self.response.model._torques or self.response.couplings[1]):
-            return first
+        if not (self.response.model._torques or self.response.couplings[1]):
+            rates = self.response.rates(start, first := self.lock(k, start, start, load))
+            pace = abs(rates.e_squared) / (start.e_squared + 1e-300) + abs(rates.log_n)
+            if pace * (self.years - start.time) < _STEADY * rates.time:
+                return first
         return lambda slow: self.lock(k, slow, start, load)
 
     def note_doubts(self, doubts: Doubts, leg: Leg, clock: float, is_the_end: bool) -> None:
