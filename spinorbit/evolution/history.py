@@ -27,7 +27,7 @@ from .duration import run_of
 from .given_orbit import GivenOrbit
 from .loop import Orbit, Watcher, follow
 from .responding.course import course_of
-from .responding.histories import Responding
+from .responding.orbit import Responding
 
 _SAMPLES = 4096  # that a history keeps at most
 

@@ -33,7 +33,7 @@ from ..evolution.duration import orbits_on_the_averaged_equation, run_of
 from ..evolution.loop import Evolution
 from ..evolution.overlap import CODES_OF_ONE_HISTORY, check_undecided_share
 from ..evolution.responding.course import course_of
-from ..evolution.responding.histories import Responding
+from ..evolution.responding.orbit import Responding
 from ..evolution.secular import Circulation
 from ..model.constants import constants_of
 from ..model.model import Model

@@ -21,7 +21,7 @@ from ..evolution.batch import Batch
 from ..evolution.given_orbit import GivenOrbit
 from ..evolution.loop import Orbit, Starts, follow
 from ..evolution.responding.course import course_of
-from ..evolution.responding.histories import Responding
+from ..evolution.responding.orbit import Responding
 from ..generator.codegen.fingerprint import fingerprint
 from ..model.model import Model
 

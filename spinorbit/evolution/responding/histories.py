@@ -10,25 +10,21 @@ If no torque depends on an angle, the prediction is the whole of it, and takes o
 """
 
 import math
-from collections.abc import Generator, Iterator, Mapping
-from functools import cache, lru_cache
+from collections.abc import Callable, Generator
 from threading import Event
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ...arrays import Integers
 from ...caveats import gathered
 from ...doubts import Doubts
 from ...dynamics.interval import Window
-from ...dynamics.orbit.ephemeris import PIECE
 from ...dynamics.planar.equation import TWO_PI, wrapped
-from ...dynamics.routes import Method
 from ...heat.motion import Motion
 from ...heat.response import Slow
 from ...resonance import Harmonic, spin_of
 from ..batch import NON_RESONANT, Batch, Regime, Sample
-from ..loop import Evolution, Round, Starts, Watcher
+from ..loop import Evolution, Watcher
 from ..present_motion import PresentMotion, fastest_libration
 from .course import Course, Leg
 from .energy_budget import EnergyBudget, MeasuredLeg
@@ -58,7 +54,6 @@ _GROWTH = 8  # The most from one measured leg's length to the next.
 _IN_CHAOS = 1 / 8  # Of the time so far, in a chaotic leg. So the end of the chaos is soon seen.
 _HELD = _ASTRAY / 4  # A mean spin so far from a free prediction is being held by the figure.
 _FREE_HEAT = 0.03  # Of the final heat. A free libration that makes less cannot spoil it.
-_KEPT = 64  # loops, each of one tile
 
 
 # A history's course is run as a generator. It yields the leg's tile and window, with the orbit at
@@ -66,97 +61,6 @@ _KEPT = 64  # loops, each of one tile
 Request = tuple[Tile, Window, float]
 Result = TypeVar("Result")
 Waiting = Generator[Request, None, Result]
-
-
-class Responding:
-    """The ``Orbit`` of spin histories, where that orbit responds to each of them."""
-
-    takes_more = False
-
-    def __init__(self, course: Course, method: Method) -> None:
-        self.course, self.method = course, method
-        self.is_all_averaged = method == "auto" and not course.depends_on_angles
-        self.evolution = lru_cache(_KEPT)(
-            lambda tile: Evolution(tile.interval, method, tile.tables)
-        )
-
-    def check_validity(self, low: float, high: float) -> None:
-        """Warn if the method may not hold for starts between these spins."""
-        if not self.is_all_averaged:
-            first = self.course.tile_for_the_map(self.course.response.start(high), False)
-            with gathered() as caveats:
-                self.evolution(first).check_validity(low, high)
-            (doubts := Doubts()).note_each(caveats)
-            doubts.give()
-
-    def begin(
-        self, starts: Starts, given: Mapping[str, Any], stop: Event | None, watcher: Watcher | None
-    ) -> "_Run":
-        return _Run(self, starts, given, stop, watcher)
-
-
-class _Run:
-    """Histories that each have an orbit of their own. Those in one tile share their rounds."""
-
-    def __init__(
-        self,
-        orbit: Responding,
-        starts: Starts,
-        given: Mapping[str, Any],
-        stop: Event | None,
-        watcher: Watcher | None,
-    ) -> None:
-        n, size = orbit.course.response.mean_motion, len(starts[0])
-        self.batch = Batch.start(*starts, orbit.course.family, n, given)
-        self.batch.states["leg"] = np.arange(size)
-        self._orbit = orbit
-        self._is_watched = bool(watcher)
-        # By the leg of each history: a batch of it alone, its course, and what that has asked for.
-        self._alone = [self.batch[np.array([i])] for i in range(size)]
-        self._courses = [_History(orbit, each, stop, watcher).run() for each in self._alone]
-        self._tiles, self._windows = np.zeros(size, object), dict[int, Window]()
-        self._pieces, self._orbits = np.zeros(2 * size, PIECE), np.zeros((3, size))
-        self._joint = cache(self._joint_window)
-        self._seen = self.batch.records.copy()
-        self._resume(np.arange(size))
-
-    def add(self, _: Starts) -> None:
-        raise NotImplementedError("histories on an orbit that responds begin together")
-
-    def remove_ended(self) -> Batch:
-        ended, self.batch = self.batch[~self.batch.open], self.batch[self.batch.open]
-        return ended
-
-    def rounds(self) -> Iterator[Round]:
-        tiles = self._tiles[self.batch.states["leg"].astype(int)]
-        for tile in dict.fromkeys(tiles.tolist()):
-            yield self._orbit.evolution(tile), self._joint(tile), np.flatnonzero(tiles == tile)
-
-    def _joint_window(self, tile: Tile) -> Window:
-        elements = tile.interval.flow.elements(
-            self._pieces, self._orbit.evolution(tile).waits, has_legs=True
-        )
-        return Window(elements, self._pieces, self._orbits[0], self._orbits[1], self._windows)
-
-    def after_round(self, rows: Integers) -> None:
-        states, records = self.batch.states, self.batch.records
-        legs = states["leg"][rows].astype(int)
-        is_due = (states["clock"][rows] >= self._orbits[2, legs]) | ~self.batch.open[rows]
-        for name in ("events", "regime"):
-            is_due |= records[name][rows] != self._seen[name][legs]
-        self._resume(rows[is_due | self._is_watched])
-
-    def _resume(self, rows: Integers) -> None:
-        for i in rows.tolist():
-            leg = int(self.batch.states["leg"][i])
-            alone = self._alone[leg]
-            alone.states[0], alone.records[0] = self.batch.states[i], self.batch.records[i]
-            if request := next(self._courses[leg], None):
-                self._tiles[leg], window, wake = request
-                self._windows[leg], self._pieces[2 * leg : 2 * leg + 2] = window, window.pieces
-                self._orbits[:, leg] = (window.end, window.limit, wake)
-                self._seen[leg] = alone.records[0]
-            self.batch.states[i], self.batch.records[i] = alone.states[0], alone.records[0]
 
 
 class _Passage(NamedTuple):
@@ -179,23 +83,28 @@ class _Passage(NamedTuple):
         return self.measured.end if self.measured else None
 
 
-class _History:
+class RespondingHistory:
     """The state of one history while it runs, with its samples, its doubts and its energy."""
 
     def __init__(
-        self, responding: Responding, batch: Batch, stop: Event | None, watcher: Watcher | None
+        self,
+        course: Course,
+        evolution: Callable[[Tile], Evolution],
+        batch: Batch,
+        stop: Event | None,
+        watcher: Watcher | None,
     ) -> None:
-        self._course, self._response = responding.course, responding.course.response
-        self._responding, self._stop, self._watcher = responding, stop, watcher
+        self._course, self._response = course, course.response
+        self._stop, self._watcher = stop, watcher
         self._batch, self._state, self._record = batch, batch.states[0], batch.records[0]
-        self._evolution, self.doubts = responding.evolution, Doubts()
+        self._evolution, self.doubts = evolution, Doubts()
         self._start = self._with_its_variables(self._response.start(float(self._state["spin"])))
         self._sampler = Sampler(self._response, self._start, watcher.observe if watcher else None)
         self._budget = EnergyBudget(self._response)
 
-    def run(self) -> Waiting[None]:
+    def run(self, is_all_averaged: bool) -> Waiting[None]:
         """Run the history to its end. If no resonance acts on it, that takes one leg."""
-        if self._responding.is_all_averaged:
+        if is_all_averaged:
             leg = self._course.whole(self._start)
             self._end(leg, self._on_the_averaged_equations(leg))
         else:
