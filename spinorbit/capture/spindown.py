@@ -219,10 +219,8 @@ def spindown(
     chances |= {name: way.chances[name] for name in chances if name in way.chances}
     times, reason = way.times, way.obstacle or _barrier(chances)
     final_slope = way.slowest(float(equation.secular(target)[1]))
-    tide, slope = (
-        tide * way.family.mantle_share,
-        slope * way.family.mantle_share,
-    )  # The whole body's.
+    share = way.family.mantle_share
+    tide, slope = tide * share, slope * share  # The whole body's.
     return SpinDown(
         model,
         theta,

@@ -32,9 +32,8 @@ class Route:
     singles: "Partition | None" = None
     arcs: "Partition | None" = None
     arcs_with_tangents: "Partition | None" = None
-    is_explicit: bool = field(
-        default=False, kw_only=True
-    )  # Whether a system may try its explicit method.
+    # Whether a system may try its explicit method.
+    is_explicit: bool = field(default=False, kw_only=True)
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,9 @@ def new_states(
     memory: Memory | None = None,
     own: Sequence[str] = (),
 ) -> np.ndarray:
-    """At the start, where the core has the mantle's spin. The kernels' ``State`` has the fields,
-    and the user's variables have their ``own``.
+    """Return the kernels' states at these starts, where the core has the mantle's spin.
+
+    The fields are those of the kernels' ``State``, and then ``own`` for the user's variables.
 
     With ``memory`` each has the relaxations' ``shapes`` too. Unless it ``remembers`` those, they
     are set to steady rotation's when they are next needed.

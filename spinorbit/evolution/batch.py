@@ -51,7 +51,7 @@ class Event:
 
 
 class Sample(NamedTuple):
-    """One history at one pericentre, in the units of a ``History``.
+    """A sample of a history at a pericentre, in the units of a ``History``.
 
     ``variables`` are those of the user's that act on the spin. The fields between the core's spin
     and the clock are those of an orbit that evolves.

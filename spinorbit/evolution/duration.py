@@ -18,9 +18,7 @@ from .criteria.equilibrium import ARRIVED
 _DRIFT_TIMES = 10  # across the starting spins, at their median drift
 _FEWEST_ORBITS = 1e4  # that a default run has: enough for several examinations
 _MOST_COMPUTED = 1e10  # orbits that it has besides the averaged ones: minutes on the table
-_WITH_VARIABLES = (
-    100_000  # the same with the user's variables: a second or so, unless they are stiff
-)
+_WITH_VARIABLES = 100_000  # the same with the user's variables: about a second, unless stiff
 _COUPLING_TIMES = 3  # for each e-fold by which a core must catch up, since the tide may slow that
 
 

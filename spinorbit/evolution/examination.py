@@ -73,9 +73,11 @@ def force_of(stiffness: float, period: int, symmetry: int) -> float:
 
 @dataclass
 class Examination:
-    """Of the history in ``row``, whose ``state`` is in this ``window`` and follows the
-    ``slow`` system. The trial run has up to ``most`` orbits, and with ``until_it_slips`` no more
-    than it needs to show that."""
+    """A close look at the history in ``row``, by a trial run and by Newton's method.
+
+    The history's ``state`` is in this ``window``, and follows the ``slow`` system. The trial run
+    has up to ``most`` orbits. With ``until_it_slips`` it ends once the phase has slipped.
+    """
 
     flow: Flow
     route: Route
@@ -134,7 +136,7 @@ class Examination:
         return self._value("core") - spin if self.flow.family.has_core else 0.0
 
     def in_lock(self, k: Harmonic) -> Equation:
-        """With the steady acceleration that the slow variables and the changing orbit add there."""
+        """Return the equation in the resonance ``k``, pushed by the slow variables and by n."""
         return self.equation.with_push(self._push(spin_of(k)))
 
     def _push(self, spin: float) -> float:

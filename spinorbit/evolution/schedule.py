@@ -152,7 +152,7 @@ def _in_strides(wait: Floats) -> Floats:
 
 
 class ByTheClock(Schedule):
-    """Where no drift foretells the spin, a history is examined at growing intervals of its time."""
+    """A schedule of examinations at growing intervals, for a spin that no drift foretells."""
 
     _CHECKPOINTS = 512  # at least, in a run: enough to draw it
     _GROWTH = 1 / 32  # of the time so far, so that an early spin-down is drawn too

@@ -70,8 +70,8 @@ class Lock(NamedTuple):
     """The terms that a resonance adds to the averaged equations.
 
     ``hold``, ``grip`` and ``static`` are as in ``physics/orbit/response.py``.
-    The others are powers of the forced
-    libration: more tidal ``heat``, the core's ``friction``, and the user's ``work``.
+    The others are powers of the forced libration: more tidal ``heat``, the core's
+    ``friction``, and the user's ``work``.
     """
 
     hold: float = 1.0

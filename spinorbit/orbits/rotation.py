@@ -151,7 +151,7 @@ class Rotation:
 
 
 def rotation_from(flow: Flow, theta: float, spin: float, most: int) -> Rotation:
-    """On a fixed orbit. A core starts at the mantle's spin."""
+    """Return a start's rotation on a fixed orbit. A core starts at the mantle's spin."""
     state = flow.family.new_states(np.array([theta]), np.array([spin]))
     for found in rotations(flow, flow.fixed_elements, state, flow.route("auto"), most):
         if found.is_plain:
@@ -167,7 +167,7 @@ def rotations(
     most: int,
     stop: Event | None = None,
 ) -> Iterator[Rotation]:
-    """Of runs from a copy of one state, each four times the last, up to ``most`` orbits."""
+    """Yield the rotation of ever longer runs from one state, fourfold up to ``most`` orbits."""
     state, rows, size = state.copy(), np.zeros((4, 0)), _SHORTEST
     state["clock"] = 0
     while size <= max(most, _SHORTEST):

@@ -74,7 +74,7 @@ def _grid(system: Dynamics, k: Harmonic, period: int) -> Floats:
 
 
 def _settled(system: Dynamics, starts: Floats) -> Floats:
-    """Their theta and spin, with the other variables as the flow leaves them."""
+    """Return the starts' theta and spin, with the other variables as the flow leaves them."""
     later = starts.copy()
     try:
         runs_of(system).advance(later, np.full(len(later), _SETTLING), "auto", 1)
@@ -85,7 +85,7 @@ def _settled(system: Dynamics, starts: Floats) -> Floats:
 
 
 def _arcs(system: Dynamics, states: Floats, ends: float | Floats) -> tuple[Floats, Floats, Floats]:
-    """Of those that can be integrated: one that cannot must not hide the others."""
+    """Integrate the states, leaving out any that fails so that it cannot hide the others."""
     try:
         arcs = system.arcs(states, ends, tangents=np.ndim(ends) == 0)
     except ComputationError:

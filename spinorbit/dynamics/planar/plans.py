@@ -6,8 +6,7 @@ At a fixed mean anomaly tau the whole triaxial series is a single sine,
     -sum amplitude_k sin(2 theta - k tau) = size(tau) sin(2 theta + phase(tau)),
 
 so a kick costs one sine however long the series is.
-``templates/planar/lanes/lanes.h.j2`` gives the units
-and the meaning of a stage.
+``templates/planar/lanes/lanes.h.j2`` gives the units and the meaning of a stage.
 """
 
 import math

@@ -26,9 +26,7 @@ if TYPE_CHECKING:
     from ...kernels._core import Elements
 
 _LONGEST_BLOCK = 1024  # Orbits, after which the watch on the phase sees it.
-_MOST_CHANGE = (
-    1e-4  # Of the elements in a block, as their pace measures it and as the table allows.
-)
+_MOST_CHANGE = 1e-4  # Of the elements in a block, by their pace. The table allows as much.
 
 
 class SystemFlow(Flow):

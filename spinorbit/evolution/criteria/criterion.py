@@ -36,7 +36,10 @@ class Checkpoint:
         return [each for each in self.due if in_doubt[each.row]]
 
     def time_of(self, row: int, orbit: float) -> float:
-        """In years. Before this window, by the parabola from the start of the run that joins it."""
+        """Return the time in years at which the history in ``row`` made this orbit.
+
+        Before its window, the time comes from the parabola that joins the run's start to that.
+        """
         window = self.window.of(self.batch.states[row])
         first = window.pieces[0]
         if orbit >= first["orbit"]:
