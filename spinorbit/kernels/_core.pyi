@@ -102,6 +102,7 @@ class Elements:
         couplings: tuple[float, float],
         stretch: float,
         series: Floats | None,
+        taylor: Floats | None,
         taylor_terms: int,
         libration_bound: float,
         first: int,

@@ -45,11 +45,15 @@ _EPSILON = float(np.finfo(float).eps)
 
 @dataclass(frozen=True)
 class Calibrator:
-    """``core_spin`` is None if the core is free, and it is then tried at the mantle's."""
+    """The maker of one flow's bands, which hold ``looseness`` times the usual tolerance.
+
+    ``core_spin`` is None if the core is free, and the core is then tried at the mantle's spin.
+    """
 
     plans: Plans
     fourier_terms: Callable[[float], FourierTerms]
     core_spin: float | None
+    looseness: float
     _made: dict[tuple[float, float], "Interval"] = field(default_factory=dict)
 
     def bands(self) -> "Partition":
@@ -133,19 +137,21 @@ class Calibrator:
             except core.Failure:
                 return None
             found = cross(i, radius, rungs[0], _CHECKED_POINTS)[:, :6]
-            if not (np.abs(found - exact[:, :6]) <= 2 * allowed_errors(found))[:, :2].all():
+            allowed = 2 * self.looseness * allowed_errors(found)
+            if not (np.abs(found - exact[:, :6]) <= allowed)[:, :2].all():
                 return None
         tangent_plan = self.plans[tangent] if has_slope else None
         series = series_on_grid(tide, self.plans.sizes)
         return core.Band(low, high, self.plans[plain], tangent_plan, series, radius)
 
-    @staticmethod
-    def _rungs(cross: Callable[[int], Floats], lowest: int, first: int) -> tuple[int, int] | None:
-        """The lowest that hold without and with the Jacobian, or None if the ladder ends first."""
+    def _rungs(
+        self, cross: Callable[[int], Floats], lowest: int, first: int
+    ) -> tuple[int, int] | None:
+        """Return the lowest rungs that hold without and with the Jacobian, if any do."""
         coarse = cross(first)[:, :6]
         for top in range(first, min(first + 7 * DOUBLING, len(LADDER) - DOUBLING), DOUBLING):
             exact = cross(top + DOUBLING)[:, :6]
-            allowed = allowed_errors(exact)
+            allowed = self.looseness * allowed_errors(exact)
             if (np.abs(coarse - exact) <= allowed).all():
                 break
             coarse = exact

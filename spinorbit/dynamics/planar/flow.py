@@ -8,7 +8,7 @@ a method of its own in place of the last two.
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cache, cached_property
 from threading import Event, local
 from typing import TYPE_CHECKING, Any
 
@@ -48,7 +48,7 @@ class Flow:
         self._routes: dict[tuple[Method, bool], Route] = {}
         self._tables: dict[float, Table] = {}
         self._arc_tables: dict[tuple[float, bool], ArcTable] = {}
-        self._threads = local()
+        self._bands, self._threads = cache(self._bands_at), local()
 
     def route(self, method: Method, history: bool = False) -> Route:
         """A ``history`` takes strides, and has the table's tolerance where it is integrated."""
@@ -62,13 +62,14 @@ class Flow:
                 refuse_the_table(method)
                 has_cells &= history
             has_arcs = has_cells and not self.family.memory
+            has_bands = method in ("auto", "lanes") and not self.family.memory
             arcs = [
                 self._arcs(looseness, tangents).cells(method == "auto", history)
                 for tangents in ((False, True) if has_arcs else ())
             ]
             route = Route(
                 cells(thrifty=method == "auto") if has_cells else None,
-                self._bands if method in ("auto", "lanes") and not self.family.memory else None,
+                self._bands(looseness) if has_bands else None,
                 table.tolerance[1] if history else TOLERANCE,
                 table.single_orbits.cells if history else None,
                 *arcs,
@@ -80,13 +81,12 @@ class Flow:
         table = ArcTable(self.family, self.pace, self.horizon, looseness, tangents)
         return self._arc_tables.setdefault((looseness, tangents), table)
 
-    @cached_property
-    def _bands(self) -> "Partition":
+    def _bands_at(self, looseness: float) -> "Partition":
         family = self.family
         stages = [node.stages for node in family.with_friction]
         plans = Plans(stages, family.ranges[0][1], family.sizes)
         core_spin = None if family.has_core else self._host.terms.core_spin or 0.0
-        return Calibrator(plans, family.fourier_terms, core_spin).bands()
+        return Calibrator(plans, family.fourier_terms, core_spin, looseness).bands()
 
     # The orbit that it runs along
 
@@ -125,26 +125,24 @@ class Flow:
         return self.elements(fixed_pieces(self._host.terms.eccentricity, self._host.mean_motion))
 
     @cached_property
-    def _blended_numbers(self) -> tuple[Floats | None, int]:
-        """The series of all that the adaptive integrator reads, and the Taylor table's terms."""
+    def _blended_numbers(self) -> tuple[Floats | None, Floats | None, int]:
+        """The series of the numbers that the adaptive integrator reads, and of its Taylor table.
+
+        That table is by far the longest, and depends on e alone. The last result counts its powers.
+        """
         if self.family.variables or not self.family.has_slow_variables:
-            return None, 0
-        nodes, sizes = self.family.nodes, self.family.sizes
+            return None, None, 0
+        numbers = []
+        for node in self.family.nodes:
+            user = node.user.kernel.constants if node.user else ()
+            numbers.append(np.concatenate([*node.arrays[:2], user, [node.terms.eccentricity]]))
+        tables = [node.arrays[2] for node in self.family.nodes[:: self.family.sizes[1]]]
         # Each has the grid of the node with the most harmonics, unless it has no figure at all.
-        points, terms, _ = np.max([node.arrays[2].shape for node in nodes], axis=0).tolist()
-        ends, tables = [], []
-        for i, node in enumerate(nodes):
-            amplitudes, weights, taylor = node.arrays
-            user = node.user.kernel.constants if node.user else np.zeros(0)
-            ends.append(np.concatenate([amplitudes, weights, user, [node.terms.eccentricity]]))
-            if not i % sizes[1]:  # The Taylor table is by far the longest, and the same at every n.
-                missing = (0, points - taylor.shape[0]), (0, terms - taylor.shape[1]), (0, 0)
-                tables.append(np.pad(taylor, missing).ravel())
-        first, others = len(amplitudes) + len(weights), self.family.series(ends)
-        series = np.zeros((len(nodes), others.shape[1] + len(tables[0])))
-        series[:, :first], series[:, first + len(tables[0]) :] = np.hsplit(others, [first])
-        series[:: sizes[1], first : first + len(tables[0])] = chebyshev_series(np.array(tables))
-        return series, terms
+        padded = np.zeros((len(tables), *np.max([table.shape for table in tables], axis=0)))
+        for row, table in zip(padded, tables, strict=True):
+            row[: table.shape[0], : table.shape[1]] = table
+        taylor = chebyshev_series(padded.reshape(len(tables), -1))
+        return self.family.series(numbers), taylor, padded.shape[2]
 
     # Runs
 
