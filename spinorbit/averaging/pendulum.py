@@ -92,7 +92,7 @@ class _Shape:
 
 
 @lru_cache(maxsize=32)
-def _shapes(*_: Hashable) -> dict[Harmonic, _Shape]:
+def _shapes(_: Hashable) -> dict[Harmonic, _Shape]:
     """Return the shapes that are known for one triaxial series."""
     return {}
 
@@ -114,7 +114,7 @@ class Pendulum:
     def _shape(self) -> "_Shape":
         """A family's nodes at one eccentricity share this, unless they have a user's torque."""
         equation = self.equation
-        shared = {} if equation.user else _shapes(min(equation.terms.amplitudes), equation.figure)
+        shared = {} if equation.user else _shapes(equation.figure)
         if self.k not in shared:
             shared[self.k] = _Shape(equation.fourier_terms(self.spin))
         return shared[self.k]
@@ -181,8 +181,8 @@ class Pendulum:
 
     def smeared_tide(self, phase: Floats, x: Floats, samples: int) -> Floats:
         """At each row of ``x``, averaged over the short-period terms."""
-        if self.equation.law.is_linear and not (self.equation.user or self.equation.terms.memory):
-            return self.equation.secular(x, self.spin)[0]  # Their mean is zero.
+        if self.equation.is_linear:  # The short-period terms then change no mean.
+            return self.equation.secular(x, self.spin)[0]
         size = len(anomalies(self.equation, self.k, samples))
         d_spin = self.short_period.over(phase, self.equation.period_of(self.k), size)[1]
         return np.array(
@@ -341,6 +341,16 @@ def pendulum_of(equation: Equation, k: Harmonic) -> Pendulum:
 def pendulums(equation: Equation) -> list[Pendulum]:
     """The resonances whose well survives the tide's tilt. The slowest comes first."""
     return [pendulum_of(equation, k) for k in harmonics_with_wells([equation])]
+
+
+def steady_torques(equation: Equation, harmonics: Sequence[Harmonic]) -> Floats:
+    """Return the ``steady`` torque of each of these pendulums, or 0 if the equation lacks one."""
+    has = [k in equation.resonances for k in harmonics]
+    if equation.is_linear:
+        return equation.secular([*map(spin_of, harmonics)])[0] * has
+    return np.array(
+        [x and pendulum_of(equation, k).steady for x, k in zip(has, harmonics, strict=True)], float
+    )
 
 
 def harmonics_with_wells(

@@ -31,6 +31,7 @@ from .pendulum import (
     harmonics_with_wells,
     is_overlapping,
     pendulum_of,
+    steady_torques,
 )
 from .slow_flow import OF_A_HISTORY, OF_THE_THEORY, SlowFlow, on_a_given_orbit
 
@@ -118,15 +119,12 @@ class Tables:
         self.harmonics = harmonics_with_wells(edges, steepest, stretch) if family.has_a_mean else []
         self.overlapping = family.has_a_mean and any(map(is_overlapping, family.corners))
         self.spins = np.array([spin_of(k) for k in self.harmonics])
-        self._pendulums = [
-            [pendulum_of(node, k) if k in node.resonances else None for node in nodes]
-            for k in self.harmonics
-        ]
         shape = len(self.harmonics), len(nodes)
         self.orders, self.tops, self.frequencies, self.reaches = np.zeros((4, shape[0]))
         self.simple, self.heavy, self.lags = np.zeros((3, shape[0]), bool)
         self._forces = np.zeros((shape[0], 3, shape[1]))
-        self._slopes = np.array([self._measure(i) for i in range(shape[0])])
+        steady = np.array([steady_torques(node, self.harmonics) for node in nodes]).T
+        self._slopes = np.array([*map(self._measure, range(shape[0]), steady)])
         self._corrections = np.zeros((shape[0], 2, len(_NEARNESS), shape[1]))
         self._dampings = np.zeros((shape[0], len(_ACTIONS), shape[1]))
         self._parts: dict[int, tuple[Integers, Floats]] = {}
@@ -135,9 +133,20 @@ class Tables:
         self.slow = on_a_given_orbit(family, OF_A_HISTORY)  # It lacks the mean torque.
         self._lock = Lock()
 
-    def _measure(self, i: int) -> float:
-        """Fills in a well's shape. Returns the steepest slope of its force in e."""
-        wells = [well for well in self._pendulums[i] if well]
+    def _pendulums(self, i: int, step: int = 1) -> list[Pendulum | None]:
+        """Return a well's pendulum at every ``step``-th node, or None where a node has none."""
+        k, nodes = self.harmonics[i], self.family.nodes[::step]
+        return [pendulum_of(node, k) if k in node.resonances else None for node in nodes]
+
+    def _measure(self, i: int, steady: Floats) -> float:
+        """Fill in a well's shape, and return the steepest slope of its force in e.
+
+        ``steady`` is its steady torque at each node. A figure alone gives one shape at every n.
+        """
+        first = self.family.nodes[0].terms
+        alike = 1 if first.user or first.memory or first.variables else self.family.sizes[1]
+        pendulums = self._pendulums(i, alike)
+        wells = [well for well in pendulums if well]
         strongest = max(wells, key=lambda well: well.width).fourier_terms.resonant
         heights = np.bincount(strongest.orders, np.abs(strongest.coefficients) / strongest.orders)
         order = self.orders[i] = int(heights.argmax())
@@ -149,19 +158,20 @@ class Tables:
         others = min(heights.sum() / heights.max() - 1, _ONE_COSINE)
         self.tops[i] = min(well.top for well in at_corners or wells) - 2 * others
         self.reaches[i] = max(well.width + well.fourier_terms.swing for well in wells)
-        rows = np.zeros((len(self.family.nodes), 3))
-        for row, well in zip(rows, self._pendulums[i], strict=True):
+        forces = np.zeros(len(pendulums), complex)
+        for j, well in enumerate(pendulums):
             if well:
                 fourier_terms = well.fourier_terms.resonant
                 force = complex(fourier_terms.coefficients[fourier_terms.orders == order].sum())
                 if not self.simple[i]:
                     force *= (_mean_separatrix(well) * np.pi / 4) ** 2 * order / (abs(force) or 1)
-                row[:] = force.real, force.imag, well.steady
-        self._forces[i] = self.family.series(list(rows)).T
-        self.frequencies[i] = math.sqrt(order * np.median(np.hypot(*rows.T[:2]))) or 1e-30
-        forces = (rows[:, 0] + 1j * rows[:, 1]).reshape(self.family.sizes)
-        e = np.array([node.terms.eccentricity for node in self.family.nodes]).reshape(forces.shape)
-        return float(np.abs(np.diff(forces, axis=0) / np.diff(e, axis=0)).max(initial=0))
+                forces[j] = force
+        forces = forces.repeat(alike)
+        self._forces[i] = self.family.series(np.column_stack([forces.real, forces.imag, steady])).T
+        self.frequencies[i] = math.sqrt(order * np.median(np.abs(forces))) or 1e-30
+        e = np.array([node.terms.eccentricity for node in self.family.nodes])
+        by_e = [np.diff(x.reshape(self.family.sizes), axis=0) for x in (forces, e)]
+        return float(np.abs(by_e[0] / by_e[1]).max(initial=0))
 
     @property
     def trusted(self) -> Booleans:
@@ -172,7 +182,7 @@ class Tables:
         """The means along a well's curves cost the most, so they wait until it is met."""
         with self._lock:
             for i in set(wells.tolist()) - self._prepared:
-                each = self._pendulums[i]
+                each = self._pendulums(i)
                 self._dampings[i] = self.family.series(
                     [_dampings(w, self.orders[i]) for w in each]
                 ).T
@@ -237,7 +247,7 @@ class Tables:
         """Rows: the mean acceleration along the upper separatrix of each, and along the lower."""
         tides = np.zeros((2, len(wells.index)))
         for column, i, weights in zip(tides.T, wells.index.tolist(), wells.weights, strict=True):
-            for well, weight in zip(self._pendulums[i], weights.tolist(), strict=True):
+            for well, weight in zip(self._pendulums(i), weights.tolist(), strict=True):
                 if well:
                     column += weight * (np.array(well.separatrix_tides) - well.steady)
         return tides + wells.tilt * wells.force
@@ -260,7 +270,7 @@ class Tables:
         """The orders m, and [node, m, cos or sin of m phase, theta or spin] at pericentre."""
         if i not in self._parts:
             each = [
-                well.short_period.parts_at_pericentre if well else {} for well in self._pendulums[i]
+                well.short_period.parts_at_pericentre if well else {} for well in self._pendulums(i)
             ]
             orders = sorted({m for parts in each for m in parts})
             table = [[parts.get(m, np.zeros((2, 2))) for m in orders] for parts in each]

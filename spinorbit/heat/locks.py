@@ -14,8 +14,8 @@ import numpy as np
 from ..arrays import Floats
 from ..caveats import silence
 from ..dynamics.engines import whole
-from ..dynamics.planar.equation import Equation, terms_of
-from ..dynamics.planar.family import model_at
+from ..dynamics.planar.equation import Equation
+from ..dynamics.planar.family import terms_at
 from ..dynamics.protocol import Dynamics
 from ..model import keys
 from ..orbits.circle import Circle
@@ -32,6 +32,10 @@ _LEAST_E = 1e-3  # stands for the point at 0, where the heat at 1:1 is nothing o
 _SAMPLES = 128  # in an orbit
 _NEAR = 0.02  # in the spin at pericentre: no other orbit of the resonance then librates less
 _NUDGE = 1e-3  # of the resonance's force: a push by which the figure's share of that is measured
+# From a cell's corners to the coefficients of 1, x, y and xy. Each corner keeps a weight of 1e-9
+# everywhere, so that one with an orbit counts even on an edge whose corners have none.
+_BILINEAR = np.array([[1, 0, 0, 0], [-1, 0, 1, 0], [-1, 1, 0, 0], [1, -1, -1, 1]], float)
+_BILINEAR[0] += 1e-9
 
 
 class Locks:
@@ -50,27 +54,24 @@ class Locks:
         e, n, _ = response.elements(slow)
         i, across = divmod(math.asinh(e / _SMALL_E) / _STEP_IN_E, 1)
         j, up = divmod(math.log(n / response.mean_motion) / _STEP_IN_N + 0.5, 1)
-        if (corners := self._cells(k, int(i), int(j))) is None:
+        if (cell := self._cells(k, int(i), int(j))) is None:
             return Lock(hold, grip=float(response.figure > 0))
-        weights = [x * y + 1e-9 for x in (1 - across, across) for y in (1 - up, up)]
-        *terms, total = np.dot(weights, corners).tolist()
-        grip, static, heat, friction, work = (each / total for each in terms)
+        sums = np.dot((1.0, across, up, across * up), cell)
+        grip, static, heat, friction, work, _ = (sums / sums[-1]).tolist()
         uniform = response.body.tide.at(spin_of(k), e_squared, n)[2]
-        scale = e_squared if k == 2 else 1.0
-        powers = heat * uniform, friction * scale, work * scale
-        return Lock(hold, grip, static, *(hold * power for power in powers))
+        scale = hold * (e_squared if k == 2 else 1.0)
+        return Lock(hold, grip, static, hold * heat * uniform, scale * friction, scale * work)
 
     def _cell(self, k: Harmonic, i: int, j: int) -> Floats | None:
-        """Return rows for a cell's four corners. Each ends in 1, or is 0 if it has no orbit."""
+        """Return the coefficients of a cell's bilinear form. The last column sums the weights."""
         points = [self._points(k, i + di, j + dj) for di in (0, 1) for dj in (0, 1)]
         rows = np.array([np.zeros(6) if each is None else np.append(each, 1) for each in points])
-        return rows if rows.any() else None
+        return _BILINEAR @ rows if rows.any() else None
 
     def _equation(self, i: int, j: int) -> Equation:
         e = min(max(_SMALL_E * math.sinh(i * _STEP_IN_E), _LEAST_E), float(keys.MAX_ECCENTRICITY))
         n = self._response.mean_motion * math.exp((j - 0.5) * _STEP_IN_N)
-        with silence():
-            return Equation(terms_of(model_at(self._response.model, e, n)))
+        return Equation(terms_at(self._response.model, e, n))
 
     def _point(self, k: Harmonic, i: int, j: int) -> Floats | None:
         response, equation = self._response, self._equations(i, j)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ from ..caveats import cached_with_warnings, silence
 from ..dynamics.love_range import LoveRange, love_range_of
 from ..dynamics.measures import spins_of
 from ..dynamics.orbit.lines import lines_of
-from ..dynamics.planar.equation import on_a_fixed_orbit
+from ..dynamics.planar.equation import on_a_fixed_orbit, without_torques
 from ..dynamics.planar.family import model_at
 from ..dynamics.planar.user_torques import UserTorques
 from ..dynamics.variables.roles import Variables, followed, torques_of
@@ -345,6 +344,4 @@ response_of = cached_with_warnings(8)(Response)
 
 def response_for_the_heat(model: Model) -> Response:
     """Return the response of any model. With variables, its torques are left out."""
-    return response_of(
-        replace(model, _torques=None, _variables=(), _roles=None) if model._variables else model
-    )
+    return response_of(without_torques(model) if model._variables else model)

@@ -29,6 +29,7 @@ from .keys import MAX_HARMONIC
 DOUBLE = 24  # digits that round safely to a double
 _GUARD_DIGITS = 8  # carried beyond those that are wanted and those that cancel
 _HIGHEST_SUMMED = 64  # harmonics up to here cost less than the transform
+_MANY_HARMONICS = 0.5  # From this e on a torque needs the transform anyway, so all come from it.
 # The transform's path lies this far toward the singularity, where the coefficients hardly fall
 # any more. Nearer, it would need more points; farther, it would lose the small ones.
 _PATH_DEPTH = 0.85
@@ -47,16 +48,20 @@ def hansen(k: int, eccentricity: Fraction, digits: int) -> Decimal:
 @lru_cache(maxsize=64)
 def hansen_at(eccentricity: Fraction, digits: int) -> Callable[[int], Decimal]:
     """Return ``hansen`` as a function of k, which is quicker for many harmonics."""
-    return cache(partial(_hansen, eccentricity, digits, cache(partial(_transformed, eccentricity))))
+    transformed = cache(partial(_transformed, eccentricity))
+    most_summed = _HIGHEST_SUMMED if eccentricity < _MANY_HARMONICS else 0
+
+    @cache
+    def coefficient(k: int) -> Decimal:
+        found = eccentricity and digits <= DOUBLE and abs(k) > most_summed and transformed().get(k)
+        return Decimal(found) if found else _by_the_sum(eccentricity, digits, k)
+
+    return coefficient
 
 
-def _hansen(
-    eccentricity: Fraction, digits: int, transformed: Callable[[], dict[int, float]], k: int
-) -> Decimal:
+def _by_the_sum(eccentricity: Fraction, digits: int, k: int) -> Decimal:
     if k == 0 or not eccentricity:
         return Decimal(k == 2)
-    if digits <= DOUBLE and abs(k) > _HIGHEST_SUMMED and (found := transformed().get(k)):
-        return Decimal(found)
     lost = _GUARD_DIGITS
     while True:
         with localcontext(precision(digits + lost + _GUARD_DIGITS)):
@@ -131,10 +136,10 @@ def _anomalies(e: float, real: np.ndarray, depth: float) -> np.ndarray:
 
     Newton's method starts on the real axis, and goes down to that line by stages.
     """
-    anomaly = real.astype(complex) + 0.85 * e
+    anomaly = real + 0.85 * e
     for share in [0] * 8 + [0.4, 0.7, 0.9, 1, 1, 1, 1]:
-        mean = real - 1j * share * depth
-        anomaly -= (anomaly - e * np.sin(anomaly) - mean) / (1 - e * np.cos(anomaly))
+        mean = real - 1j * share * depth if share else real
+        anomaly = anomaly - (anomaly - e * np.sin(anomaly) - mean) / (1 - e * np.cos(anomaly))
     return anomaly
 
 

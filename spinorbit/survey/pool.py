@@ -29,6 +29,9 @@ MAX_SAMPLES = 10_000_000
 # Large enough that the histories near a resonance fill lanes of their own.
 _POOL = 512
 _BATCH = 256  # under a changing orbit, whose rows all come at the end
+# Under a linear tide, so many orbits take less time than the Python that evolves a history's orbit.
+# Threads would only wait for each other.
+_FEW_ORBITS = 2**13
 
 
 class Row(NamedTuple):
@@ -107,7 +110,9 @@ def run_on_threads(
 ) -> None:
     """``sink`` gets the rows as they come, from one thread at a time, until ``stop`` is set."""
     waiting, lock = iter(samples), Lock()
-    threads = min(threads, len(samples))
+    is_short = plan.model._evolves and plan.limit < _FEW_ORBITS
+    is_mostly_python = is_short and equation_of(plan.model, quietly=True).is_linear
+    threads = 1 if is_mostly_python else min(threads, len(samples))
     orbit, most = plan.orbit(), _BATCH if plan.orbit_changes else _POOL
     size = min(most, -(-len(samples) // threads))
 

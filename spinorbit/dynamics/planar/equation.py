@@ -125,7 +125,7 @@ class Equation:
             harmonics[sizes != 0],
             sizes[sizes != 0],
         )
-        self.figure = sizes.tobytes()  # The amplitudes, as a key.
+        self.figure = min(amplitudes), sizes.tobytes()  # The triaxial series, as a key.
         self.arrays = (
             sizes,
             np.array([*weights.values()]),
@@ -209,6 +209,11 @@ class Equation:
         """Whether any torque depends on the spin. If none does, the map keeps area."""
         feels_the_spin = self.user and self.user.depends_on_spin
         return self.has_tide or bool(self._coupling or feels_the_spin or self.terms.variables)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the figure and a tide that is linear in the present spin are all its torques."""
+        return self.law.is_linear and not (self.user or self.terms.memory or self.terms.variables)
 
     @property
     def peak_torque(self) -> float:
@@ -482,6 +487,11 @@ def on_a_fixed_orbit(model: Model) -> Model:
     return replace(model, _history=None, _evolves=False, _primary=None)
 
 
+def without_torques(model: Model) -> Model:
+    """Return the model without the user's torques and variables, for its numbers alone."""
+    return replace(model, _torques=None, _variables=(), _roles=None)
+
+
 def checked_model(model: Model) -> Model:
     """Return the argument, or raise InputError if it is no model."""
     if not isinstance(model, Model):
@@ -522,7 +532,7 @@ def require_planar(model: Model, analysis: str) -> None:
 def figure_and_tide(model: Model) -> Equation:
     """The two series alone, of any model. Its other torques and its variables are left out."""
     if checked_model(model)._torques or model._history:
-        model = replace(on_a_fixed_orbit(model), _torques=None, _variables=(), _roles=None)
+        model = without_torques(on_a_fixed_orbit(model))
     return _equation_of(model)
 
 

@@ -8,10 +8,10 @@ in between. A fixed orbit is the case of one node.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,15 @@ from ..orbit.ephemeris import Range
 from ..polynomials import basis_on_grid, chebyshev_nodes, golden_lattice, series_on_grid
 from ..states import new_states
 from ..variables.roles import NEGLIGIBLE_LAG, followed, torques_of
-from .equation import TWO_PI, Equation, Terms, equation_of, on_a_fixed_orbit, terms_of
+from .equation import (
+    TWO_PI,
+    Equation,
+    Terms,
+    equation_of,
+    on_a_fixed_orbit,
+    terms_of,
+    without_torques,
+)
 from .fourier_terms import FourierTerms
 from .memory import Memory, highest_decade
 from .memory_zones import memory_zones
@@ -97,14 +105,12 @@ class Family:
 
         def refined(sizes: list[int]) -> Family:
             xs, ys = (chebyshev_nodes(size) * (size > 1) for size in sizes)
-            places = [[_elements_at(ranges, x, y) for y in ys] for x in xs]
-            firsts = _with_the_same_harmonics([_terms_at(model, *row[0], like) for row in places])
-            terms = [
-                _at_another_n(model, x, n, like)
-                for x, row in zip(firsts, places, strict=True)
-                for _, n in row
+            bare = [_figure_and_tide(model, _elements_at(ranges, x, 0)[0]) for x in xs]
+            nodes = [
+                Equation(_at_mean_motion(model, terms, _elements_at(ranges, 0, y)[1], like))
+                for terms in _with_the_same_harmonics(bare)
+                for y in ys
             ]
-            nodes = [*map(Equation, terms)]
             family = cls(nodes, (sizes[0], sizes[1]), ranges, model, caveats)
             more = [*map(_more_terms, sizes, family.tails)]
             is_full = max(more) > _MOST_NODES or math.prod(more) > kernels.core.SERIES_TERMS
@@ -295,7 +301,7 @@ class Family:
         if self._model is None:
             return self.with_friction[0]
         user = self.nodes[0].user
-        terms = _terms_at(self._model, *_elements_at(self.ranges, x, y), [user] if user else [])
+        terms = terms_at(self._model, *_elements_at(self.ranges, x, y), [user] if user else [])
         return Equation(terms).with_core_at(0.0)
 
     @cached_property
@@ -321,7 +327,7 @@ class Family:
     def _transform(self) -> Floats:
         return self.series(list(np.eye(len(self.nodes))))
 
-    def series(self, values: list[np.ndarray]) -> np.ndarray:
+    def series(self, values: list[np.ndarray] | np.ndarray) -> np.ndarray:
         """From a value at each node. The terms are along the first axis."""
         return series_on_grid(np.array(values), self.sizes)
 
@@ -387,21 +393,35 @@ def _checked_torques(
         return [], caveats
     others = {_elements_at(ranges, *place) for place in ((-1, -1), (-1, 1), (1, -1), (0, 0))}
     others -= {_elements_at(ranges, 1, 1)}
-    users = (_terms_at(model, *each, []).user for each in others)
+    users = (terms_at(model, *each).user for each in others)
     return [highest, *filter(None, users)], caveats
 
 
-def _terms_at(
-    model: Model, eccentricity: float, mean_motion: float, like: list[UserTorques]
+def terms_at(
+    model: Model, eccentricity: float, mean_motion: float, like: Sequence[UserTorques] = ()
 ) -> Terms:
+    """Return the model's terms on another fixed orbit, and give no warning.
+
+    ``like`` is as for ``UserTorques``.
+    """
+    return _at_mean_motion(model, _figure_and_tide(model, eccentricity), mean_motion, like)
+
+
+@lru_cache(maxsize=128)  # Families over the same range of e have the same nodes in it.
+def _figure_and_tide(model: Model, eccentricity: float) -> Terms:
+    """Return the built-in terms at this e, and at the model's own mean motion."""
     with silence():
-        return replace(terms_of(model_at(model, eccentricity, mean_motion), like), first_mode=2)
+        moved = model_at(model, eccentricity, float(constants_of(model).mean_motion))
+        return replace(terms_of(without_torques(moved)), first_mode=2)
 
 
-def _at_another_n(model: Model, terms: Terms, mean_motion: float, like: list[UserTorques]) -> Terms:
-    """Return the terms at the same e and this mean motion. The tide over n^2 goes as n^2."""
-    if mean_motion == terms.mean_motion:
-        return terms
+def _at_mean_motion(
+    model: Model, terms: Terms, mean_motion: float, like: Sequence[UserTorques]
+) -> Terms:
+    """Return the built-in ``terms`` at another mean motion, with the user's torques added.
+
+    The tide over n^2 goes as n^2.
+    """
     factor, variables, user = (mean_motion / terms.mean_motion) ** 2, None, None
     if model._torques:
         with silence():

@@ -31,7 +31,7 @@ def taylor_table(first: int, amplitudes: Floats) -> Floats:
     return _taylor_table(first, amplitudes.astype(float).tobytes(), has_long_double())
 
 
-@lru_cache(maxsize=4)  # A family's nodes at one eccentricity share theirs.
+@lru_cache(maxsize=32)  # Nodes at one eccentricity share theirs, in one family or in several.
 def _taylor_table(first: int, stored: bytes, is_extended: bool) -> Floats:
     if not (amplitudes := np.frombuffer(stored)).any():
         return np.zeros((1, 2, 2))

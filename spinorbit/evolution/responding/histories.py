@@ -46,7 +46,8 @@ _CHANGE_OF_SPIN = 0.05  # the most in a leg, as a share of the spin or of 1: eno
 _ASTRAY = 0.02  # of a mean spin from the prediction, at which a leg ends
 _FEWEST_ORBITS = 16  # that give a mean spin on the map
 # Orbits on the map, after which a history gets a narrow tile with the table's cells. Most leave the
-# map sooner, and a narrow tile with its cells costs as much as a few times so many.
+# map sooner, and a narrow tile with its cells costs as much as a few times so many. That cost
+# grows with the harmonics of the orbit, so the count is divided by 1 - e.
 _FOR_A_TABLE = 2**15
 _SHORTEST_MEASURED = 32  # Orbits in a measured leg. Its trial runs are longer than a shorter leg.
 _REDO = 2.5  # Times the change that a leg aims at, from which it is run again and shorter.
@@ -100,7 +101,7 @@ class RespondingHistory:
         self._evolution, self.doubts = evolution, Doubts()
         self._start = self._with_its_variables(self._response.start(float(self._state["spin"])))
         self._sampler = Sampler(self._response, self._start, watcher.observe if watcher else None)
-        self._budget = EnergyBudget(self._response)
+        self._budget, self._for_a_table = EnergyBudget(self._response), float(_FOR_A_TABLE)
 
     def run(self, is_all_averaged: bool) -> Waiting[None]:
         """Run the history to its end. If no resonance acts on it, that takes one leg."""
@@ -162,6 +163,7 @@ class RespondingHistory:
 
     def _tile_for(self, slow: Slow, last: Tile | None) -> Tile:
         """Return the tile for this state. A spin that stays on the map gets ever wider tiles."""
+        self._for_a_table = _FOR_A_TABLE // (1 - self._response.elements(slow)[0])
         course, is_lasting = self._course, self._orbits_without_a_table <= 0
         if last is None or (is_lasting and not last.has_cells):
             return course.tile_for_the_map(slow, is_lasting)
@@ -171,11 +173,8 @@ class RespondingHistory:
 
     @property
     def _orbits_without_a_table(self) -> float:
-        return (
-            _FOR_A_TABLE - float(self._state["clock"] - self._record["left_secular"])
-            if self._is_on_the_map
-            else math.inf
-        )
+        on_the_map = float(self._state["clock"] - self._record["left_secular"])
+        return self._for_a_table - on_the_map if self._is_on_the_map else math.inf
 
     def _present(self, slow: Slow, tile: Tile, window: Window | None) -> PresentMotion:
         return PresentMotion(self._response, slow, self._evolution(tile), self._batch, window)
