@@ -26,7 +26,7 @@ from ..errors import InputError
 from .batch import UNDECIDED, Batch, Regime, Sample
 from .criteria import CRITERIA, Checkpoint
 from .examination import Examination
-from .overlap import check_overlap
+from .overlap import check_overlap, note_jumps
 from .reasons import why_undecided
 from .schedule import SOONEST, schedule_of
 from .secular import STRETCHES, Circulation, Stretch
@@ -158,6 +158,8 @@ class Evolution:
         part.records["left_secular"][averaged] = part.states["clock"][averaged]
         is_known = ~averaged & (orbits >= _FOR_A_MEAN)
         part.records["mean_spin"] = np.where(is_known, turns / np.maximum(orbits, 1), np.nan)
+        if self.tables.overlapping:
+            note_jumps(self.tables, part, turns * ~averaged, orbits * ~averaged)
         part.records["ended"] = window.at(part.states)[0]
         part.records["averaged"] += averaged * (part.records["ended"] - before.records["ended"])
         self.judge(part, window, stop)

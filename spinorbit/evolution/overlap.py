@@ -11,15 +11,36 @@ from ..averaging.pendulum import is_overlapping
 from ..averaging.tables import Tables
 from ..caveats import warn
 from ..dynamics.planar.equation import Equation
-from .batch import UNDECIDED
+from .batch import UNDECIDED, Batch
 from .criteria import Checkpoint
 
 # A survey drops these warnings of single histories, since chaos does not spoil its shares.
 CODES_OF_ONE_HISTORY = "chaotic-history", "resonances-overlap"
+# In the mean spin, within a few dozen orbits. It is nearly the way to the next resonance, which
+# the chaotic layer about a single separatrix does not span.
+_JUMP = 0.45
+_FOR_A_MEAN = 16  # Orbits, over which the widest libration changes the mean spin by 0.04.
+
+
+def note_jumps(tables: Tables, batch: Batch, turns: Floats, orbits: Floats) -> None:
+    """Record which histories have jumped up or down among overlapping resonances.
+
+    Each has just made so many ``turns`` in so many ``orbits`` on the map. A tide drives a spin one
+    way, so jumps both ways show chaos, even if it ends before any trial run sees it.
+    """
+    records, corners = batch.records, tables.family.corners
+    records["counted"] += np.column_stack([turns, orbits])
+    turns, orbits = records["counted"].T
+    means = turns / np.where(orbits >= _FOR_A_MEAN, orbits, np.nan)
+    jumps = np.outer(means - records["rough_mean"], [1, -1]) > _JUMP
+    for i, side in np.argwhere(jumps & ~records["has_jumped"]).tolist():
+        records["has_jumped"][i, side] = any(is_overlapping(each, means[i]) for each in corners)
+    has_mean = np.isfinite(means)
+    records["rough_mean"][has_mean], records["counted"][has_mean] = means[has_mean], 0
 
 
 def check_overlap(tables: Tables, checkpoint: Checkpoint) -> None:
-    """Warn if a history at this checkpoint is chaotic, or ends undecided inside a resonance.
+    """Warn if a history is or has been chaotic, or ends undecided inside a resonance.
 
     Call it after the criteria have judged. It reads the trial runs that they made, and makes none.
     """
@@ -27,7 +48,8 @@ def check_overlap(tables: Tables, checkpoint: Checkpoint) -> None:
         return
     batch = checkpoint.batch
     undecided = batch.records["outcome"] == UNDECIDED
-    is_unproven, is_chaotic = bool((undecided & batch.locked).any()), False
+    is_unproven = bool((undecided & batch.locked).any())
+    is_chaotic = bool(batch.records["has_jumped"].all(axis=1).any())
     for trial in (each for each in checkpoint.due if each.has_run):
         rotation = trial.rotation
         if trial.is_irregular and rotation.slips:

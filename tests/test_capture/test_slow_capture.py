@@ -11,6 +11,7 @@ import spinorbit
 from spinorbit import InputError, ValidityWarning
 from spinorbit.dynamics import interval
 from spinorbit.dynamics.planar.table import limits
+from spinorbit.evolution.examination import Examination
 
 SURVEYS = {survey["name"]: survey for survey in OTHER_BODIES["surveys"]}
 FALLING = {"eccentricity": "0.2 - 1e-5 * t"}
@@ -151,3 +152,13 @@ def test_overlapping_resonances_get_a_warning():
     model = case("hyperion", history={"eccentricity": "0.1236 + 1e-5 * t"})
     with pytest.warns(ValidityWarning, match="overlap"):
         assert spinorbit.evolve(model, 0.3, 1.5, 100).years == pytest.approx(100, abs=0.1)
+
+
+def test_chaos_gets_its_warning_though_no_trial_run_sees_it(monkeypatch):
+    # So it is if the spin has stuck to a resonance by the time of each trial run.
+    monkeypatch.setattr(Examination, "is_irregular", False)
+    model = case("hyperion", history={"eccentricity": "0.1236 + 1e-5 * t"})
+    with pytest.warns(ValidityWarning):
+        wanderers = [spinorbit.evolve(model, theta, 1.5, 100) for theta in (0.1, 0.2, 0.3)]
+    assert all(np.ptp(each.spin) > 2 for each in wanderers)
+    assert all("chaotic-history" in {x.code for x in each.warnings} for each in wanderers)
