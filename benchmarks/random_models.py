@@ -741,6 +741,16 @@ def _is_sensitive(case: Case, run: History, first: int, solution: Solution, orbi
     return any(np.abs(twin.spins["spin"] - spins)[orbit // 2 :].max() > limit for twin in twins)
 
 
+def _swings_its_orbit(case: Case, run: History, first: int, last: int) -> bool:
+    """Return whether the run warns that the spin moves the orbit, and these samples show it.
+
+    The spin is followed on the mean orbit, while a sample has the n of its own moment. SciPy, which
+    takes n from the samples, then solves another equation. The two-body half judges such runs.
+    """
+    is_warned = any(each.code == "libration-moves-orbit" for each in run.warnings)
+    return is_warned and np.ptp(np.diff(run.mean_motion[first : last + 2])) > NUDGE * case.n
+
+
 def _lost_momentum(case: Case, run: History) -> str | None:
     mass, radius = case.body_mass, float(case.keys["body"]["radius"].split()[0])
     orbit = case.mass_factor * mass * run.semi_major_axis**2 * np.sqrt(1 - run.eccentricity**2)
@@ -833,7 +843,8 @@ def judge_path(case: Case, run: History) -> Finding:
         sample, name = difference
         orbit = samples[sample]
         crossed = _has_crossed(case, solution, orbit, lookahead)
-        if not crossed and not _is_sensitive(case, run, first, solution, orbit):
+        is_explained = crossed or _swings_its_orbit(case, run, first, sample)
+        if not is_explained and not _is_sensitive(case, run, first, solution, orbit):
             got, expected = samples_of(run, name)[sample], solution.spins[name][orbit]
             why = f"{name} is {got:.5f} at orbit {orbits[sample]}; by SciPy, {expected:.5f}"
             return Finding(CONTRADICTED, why + (f" from orbit {origin}" if first else ""))
