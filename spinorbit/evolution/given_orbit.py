@@ -1,6 +1,6 @@
 """Spin histories on an orbit that is fixed or prescribed, which they all share."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from threading import Event
 from typing import Any
 
@@ -20,7 +20,6 @@ class GivenOrbit:
     def __init__(self, interval: TimeInterval, method: Method) -> None:
         self.evolution, self.method = Evolution(interval, method), method
         self.check_validity = self.evolution.check_validity
-        self.takes_more = not interval.family.changes
 
     def begin(
         self, starts: Starts, given: Mapping[str, Any], stop: Event | None, watcher: Watcher | None
@@ -51,8 +50,9 @@ class _Run:
         self._evolution.judge(batch, self._window, self._stop)
         return batch
 
-    def add(self, starts: Starts) -> None:
-        self.batch += self._started(starts)
+    def refill(self, take: Callable[[], Starts]) -> None:
+        if not self._evolution.tables.family.changes and len((starts := take())[0]):
+            self.batch += self._started(starts)
 
     def remove_ended(self) -> Batch:
         ended, self.batch = self.batch[~self.batch.open], self.batch[self.batch.open]

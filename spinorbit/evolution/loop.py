@@ -10,6 +10,7 @@ A history that comes to the end of its run with no outcome is undecided.
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from threading import Event
 from typing import Any, Protocol
 
@@ -66,15 +67,14 @@ class Run(Protocol):
 
     def remove_ended(self) -> Batch: ...
 
-    def add(self, starts: Starts) -> None:
-        """Begin more histories, if the orbit ``takes_more``."""
+    def refill(self, take: Callable[[], Starts], /) -> None:
+        """Begin the histories that ``take`` gives, or leave it uncalled if none may join late."""
 
 
 class Orbit(Protocol):
     """An orbit that is given, or one that responds. It never changes, so threads may share it."""
 
     method: Method
-    takes_more: bool
 
     def check_validity(self, low: float, high: float) -> None:
         """Warn if the methods may not hold for starts between these spins."""
@@ -105,8 +105,7 @@ def follow(
                 raise KeyboardInterrupt
             if not run.batch.open.all():
                 yield run.remove_ended()
-                if orbit.takes_more and len((starts := take(size - len(run.batch)))[0]):
-                    run.add(starts)
+                run.refill(partial(take, size - len(run.batch)))
                 continue
             for evolution, window, rows in run.rounds():
                 tally += evolution.round(run.batch, rows, window, stop)

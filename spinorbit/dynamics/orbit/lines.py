@@ -45,6 +45,14 @@ def points_for(eccentricity: float) -> int:
     return max(1 << math.ceil(math.log2(needed + 16)), _FEWEST_POINTS)
 
 
+def position_at(e: Floats | float, tau: Floats) -> list[Floats]:
+    """Return the mean anomaly, the true anomaly and r / a, at mean anomalies within one orbit."""
+    anomaly, step = tau + 0.85 * e * np.sign(np.sin(tau)), np.ones(1)  # Danby's (1987) start.
+    while np.abs(step).max() > 1e-10:  # Newton's method leaves the square of its last step.
+        anomaly += (step := on_arrays("kepler_step")(e, tau, anomaly)[0])
+    return [*on_arrays("position")(e, anomaly)]
+
+
 def lines_of(eccentricity: Floats | float, stated: str | None = None) -> Lines:
     """Return the lines at each eccentricity, along a last axis.
 
@@ -52,10 +60,7 @@ def lines_of(eccentricity: Floats | float, stated: str | None = None) -> Lines:
     """
     e = np.asarray(eccentricity)[..., None]
     tau = angles(points_for(float(e.max())))
-    anomaly, step = np.pi + 0 * e * tau, np.ones(1)  # from there Newton's method converges
-    while np.abs(step).max() > 1e-10:
-        anomaly += (step := on_arrays("kepler_step")(e, tau, anomaly)[0])
-    _, true_anomaly, distance = on_arrays("position")(e, anomaly)
+    _, true_anomaly, distance = position_at(e, tau)
     forcings = np.exp(2j * true_anomaly) / distance**3, distance**-3
     sectoral, radial = np.fft.fft(forcings, norm="forward").real
     harmonics = np.rint(np.fft.fftfreq(len(tau)) * len(tau))

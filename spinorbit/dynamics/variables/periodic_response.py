@@ -19,8 +19,8 @@ import numpy as np
 
 from ...arrays import Floats
 from ...generator.catalogue import MANTLE_SHARE, TORQUE_VARIABLES, Torque, Variable
-from ...kernels.routines import on_arrays
 from ...model.formulas import function_of
+from ..orbit.lines import position_at
 from ..planar.user_torques import angles
 
 _SETTLED = 1e-11  # Of a variable's size: the last correction of a response that has been found.
@@ -183,9 +183,5 @@ class PeriodicResponse:
 @lru_cache(maxsize=8)
 def _grid(e: float, sizes: tuple[int, int]) -> dict[str, Floats]:
     """Return by name theta and the orbit's position, at evenly spaced theta and mean anomalies."""
-    tau = angles(sizes[1])
-    anomaly, step = tau + 0.85 * e * np.sign(np.sin(tau)), np.ones(1)  # Danby's (1987) start.
-    while np.abs(step).max() > 1e-8:  # Newton's method leaves the square of its last step.
-        anomaly += (step := on_arrays("kepler_step")(e, tau, anomaly)[0])
-    orbit = dict(zip(TORQUE_VARIABLES[2:], on_arrays("position")(e, anomaly), strict=True))
+    orbit = dict(zip(TORQUE_VARIABLES[2:], position_at(e, angles(sizes[1])), strict=True))
     return orbit | {"theta": angles(sizes[0])[:, None]}

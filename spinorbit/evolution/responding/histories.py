@@ -120,9 +120,7 @@ class RespondingHistory:
         slow = self._start
         longest, last, motion = self._first_length(slow), None, None
         while True:
-            tile = self._tile_for(slow, last and last.tile)
-            if last and last.tile is not tile:
-                self._evolution(last.tile).return_to_the_map(self._batch, last.window)
+            tile = self._enter_a_tile(slow, last and last.tile, last)
             present = self._present(slow, tile, last and last.window)
             if motion is None and present.is_fast:
                 motion = self._measure(present)
@@ -140,9 +138,7 @@ class RespondingHistory:
                 slow, last, motion = self._return_to_the_map(leg, sample), None, None
                 continue
             if not tile.holds(slow):  # A heavy spin's correction has moved the orbit so far.
-                if last and last.tile is tile:
-                    self._evolution(tile).return_to_the_map(self._batch, last.window)
-                tile = self._tile_for(slow, tile)
+                tile = self._enter_a_tile(slow, tile, last)
             last = yield from self._passage(
                 slow, motion, tile, last is None or last.tile is not tile, longest
             )
@@ -160,6 +156,13 @@ class RespondingHistory:
     @property
     def _is_on_the_map(self) -> bool:
         return int(self._record["regime"]) == Regime.MAP
+
+    def _enter_a_tile(self, slow: Slow, present: Tile | None, last: _Passage | None) -> Tile:
+        """Return the next leg's tile. Secular evolution ends if that is not the ``last`` leg's."""
+        tile = self._tile_for(slow, present)
+        if last and last.tile is not tile:
+            self._evolution(last.tile).return_to_the_map(self._batch, last.window)
+        return tile
 
     def _tile_for(self, slow: Slow, last: Tile | None) -> Tile:
         """Return the tile for this state. A spin that stays on the map gets ever wider tiles."""

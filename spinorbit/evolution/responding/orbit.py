@@ -1,6 +1,6 @@
 """An orbit that responds, as the history loop sees it: many histories, each on its own legs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache, lru_cache
 from threading import Event
 from typing import Any
@@ -24,8 +24,6 @@ _KEPT = 64  # loops, each of one tile
 
 class Responding:
     """The ``Orbit`` of spin histories, where that orbit responds to each of them."""
-
-    takes_more = False
 
     def __init__(self, course: Course, method: Method) -> None:
         self.course, self.method = course, method
@@ -79,8 +77,8 @@ class _Run:
         self._seen = self.batch.records.copy()
         self._resume(np.arange(size))
 
-    def add(self, _: Starts) -> None:
-        raise NotImplementedError("histories on an orbit that responds begin together")
+    def refill(self, _: Callable[[], Starts]) -> None:
+        """Take none, since each history's place among the legs is fixed when the run begins."""
 
     def remove_ended(self) -> Batch:
         ended, self.batch = self.batch[~self.batch.open], self.batch[self.batch.open]
