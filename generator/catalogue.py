@@ -7,6 +7,7 @@ FLUID_LOVE_NUMBER = (
     "0_fluid_love_number"  # an argument of every rheology, which no formula can name
 )
 MANTLE_SHARE = "0_mantle_share"  # an argument of every kernel of torques, which no formula can name
+SLOW_PACE = "slow_pace"  # On the rates of variables that are stated as slow: 1, or 0 to hold them.
 BASIC_ARGUMENTS = (MANTLE_SHARE, "eccentricity", "n")  # that those kernels always take
 TORQUE_VARIABLES = ("theta", "spin", "mean_anomaly", "true_anomaly", "distance")
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import sympy as sp
 
-from ..catalogue import MANTLE_SHARE, TORQUE_VARIABLES, Law, SlowSystem, System, Torque
+from ..catalogue import MANTLE_SHARE, SLOW_PACE, TORQUE_VARIABLES, Law, SlowSystem, System, Torque
 from ..errors import InputError
 from ..physics import laws, torques
 from ..physics.equation import mean_motion
@@ -51,6 +51,8 @@ def users_piece(
     unknowns = {}
     for each, symbol in zip(form.variables, own.values(), strict=True):
         rate, start = (x.xreplace(renamed) for x in stated[each.name])
+        if each.is_slow and isinstance(form, System):
+            rate *= parameter(SLOW_PACE)
         unknowns[symbol] = Unknown(averaged.get(each.name, rate), start, each.is_angle)
     of_the_mantle = {"sum": (total / parameter(MANTLE_SHARE)).xreplace(renamed)}
     return Piece(

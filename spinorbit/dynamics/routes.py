@@ -34,6 +34,8 @@ class Route:
     arcs_with_tangents: "Partition | None" = None
     # Whether a system may try its explicit method.
     is_explicit: bool = field(default=False, kw_only=True)
+    # Whether it shows the motion of one moment, so that the user's slow variables stand still.
+    is_a_trial: bool = field(default=False, kw_only=True)
     # The kernels' workspaces that no call is using. Each has the last orbit's sums of the series.
     holders: list[object] = field(default_factory=list, kw_only=True, compare=False)
 

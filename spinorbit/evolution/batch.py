@@ -89,10 +89,7 @@ _RECORD = np.dtype(
         ("reason", "O"),  # why none has
         ("ended", "f8"),  # the time of its latest checkpoint, in years
         ("distance", "f8"),  # how far its spin must drift before a criterion can hold
-        # Where resonances overlap.
-        ("rough_mean", "f8"),  # the last mean spin over a few orbits on the map, or NaN
-        ("counted", "f8", 2),  # the turns and the orbits since then
-        ("has_jumped", "?", 2),  # whether that has ever risen by a resonance at once, and fallen
+        ("next_twin", "f8"),  # the orbit from which a slip of its phase calls for a test of chaos
         # On an orbit that responds.
         ("turned", "f8"),  # the turns of theta, which no checkpoint clears
         ("left_secular", "f8"),  # the last orbit that was not computed on the map
@@ -151,9 +148,10 @@ class Batch:
         records["sample"], records["start"] = samples, np.column_stack([theta, spin])
         records["events"].fill(())
         records["outcome"] = records["reason"] = records["stopped"] = None
-        records["anchor"] = records["attractor"] = records["orbit"] = records["rough_mean"] = np.nan
+        records["anchor"] = records["attractor"] = records["orbit"] = np.nan
         records["left_its_orbit"] = records["mean_spin"] = records["resting"] = np.nan
         records["well"] = records["examined"] = -1
+        records["next_twin"] = np.inf
         states["target"] = np.rint(2 * spin) / 2
         return cls(states, records)
 

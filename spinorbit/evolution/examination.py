@@ -1,7 +1,7 @@
 """An examination of one history: a trial run from a copy of its state, and Newton's method.
 
-Both are made on the orbit of that moment. A changing mean motion is kept as the steady
-acceleration -spin d(log n)/d(tau), and the core goes on with the trial run.
+Both are made with the orbit and the user's slow variables of that moment. A changing mean motion is
+kept as the steady acceleration -spin d(log n)/d(tau), and the core goes on with the trial run.
 """
 
 import math
@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from threading import Event
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -26,6 +27,9 @@ from ..orbits.periodic import orbits_at
 from ..orbits.rotation import Rotation, rotations
 from ..resonance import Harmonic, spin_of
 from .batch import Batch
+
+if TYPE_CHECKING:
+    from ..kernels._core import Elements
 
 # A libration in theta, times the orbit's period, within which the linear equations hold. The
 # nearest saddle is typically 1.5 away.
@@ -110,11 +114,21 @@ class Examination:
 
     @cached_property
     def _runs(self) -> Iterator[Rotation]:
+        return rotations(self.flow, self._elements, self.state, self.route, self.most, self.stop)
+
+    @cached_property
+    def _elements(self) -> "Elements":
         pieces = fixed_pieces(self.eccentricity, self._value("motion"))
-        elements = self.flow.elements(
-            pieces, stretch=self.window.stretch_at(self.state["clock"])[0]
-        )
-        return rotations(self.flow, elements, self.state, self.route, self.most, self.stop)
+        return self.flow.elements(pieces, stretch=self.window.stretch_at(self.state["clock"])[0])
+
+    def distance_from_a_twin(self, nudge: float, orbits: int) -> float:
+        """Return the most that the spin changes in so many orbits, if theta gets this ``nudge``."""
+        spins, times = [], np.arange(1.0, orbits + 1)
+        for offset in (0, nudge):
+            state = self.state.copy()
+            state["clock"], state["theta"] = 0, state["theta"] + offset
+            spins.append(self.flow.sample(self._elements, state, times, self.route, self.stop)[1])
+        return float(np.abs(spins[0] - spins[1]).max(initial=0))
 
     @property
     def eccentricity(self) -> float:
@@ -154,6 +168,16 @@ class Examination:
         drift = float(self.equation.secular(found.typical_spins)[0].mean())
         drift += self._push(found.mean)
         return found.error > _DRIFTS * math.pi * len(found.turns) * abs(drift)
+
+    @property
+    def swings(self) -> int:
+        """How often the trial run swings about the nearest resonance before it slips.
+
+        That counts only for a resonance that is apart from the others, since chaos swings too.
+        """
+        k = round(2 * self._value("spin"))
+        is_apart = k in self.equation.resonances and not is_overlapping(self.equation, k / 2)
+        return self.rotation.swings_about(k) if is_apart else 0
 
     @property
     def rests(self) -> bool:

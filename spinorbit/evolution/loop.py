@@ -9,7 +9,7 @@ A history that comes to the end of its run with no outcome is undecided.
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from threading import Event
 from typing import Any, Protocol
@@ -27,7 +27,7 @@ from ..errors import InputError
 from .batch import UNDECIDED, Batch, Regime, Sample
 from .criteria import CRITERIA, Checkpoint
 from .examination import Examination
-from .overlap import check_overlap, note_jumps
+from .overlap import check_overlap, check_sensitivity, has_doubts
 from .reasons import why_undecided
 from .schedule import SOONEST, schedule_of
 from .secular import STRETCHES, Circulation, Stretch
@@ -100,6 +100,7 @@ def follow(
     tally = Tally()
     while len((starts := take(size))[0]):
         run = orbit.begin(starts, given or {}, stop, watcher)
+        run.batch.records["next_twin"] = 1 if watcher else np.inf  # Chaos spoils no survey.
         while len(run.batch):
             if stop and stop.is_set():
                 raise KeyboardInterrupt
@@ -124,6 +125,7 @@ class Evolution:
     ) -> None:
         self.interval, self.method, self.tables = interval, method, tables or tables_of(interval)
         self._route = interval.flow.route(method, history=True)
+        self.trial_route = replace(self._route, is_a_trial=True)
         self.schedule = schedule_of(interval, self.tables)
         self._criteria = [each for kind in CRITERIA if (each := kind(self.tables)).applies()]
         self._stretches = [kind(self.tables) for kind in STRETCHES if method == "auto"]
@@ -157,8 +159,6 @@ class Evolution:
         part.records["left_secular"][averaged] = part.states["clock"][averaged]
         is_known = ~averaged & (orbits >= _FOR_A_MEAN)
         part.records["mean_spin"] = np.where(is_known, turns / np.maximum(orbits, 1), np.nan)
-        if self.tables.overlapping:
-            note_jumps(self.tables, part, turns * ~averaged, orbits * ~averaged)
         part.records["ended"] = window.at(part.states)[0]
         part.records["averaged"] += averaged * (part.records["ended"] - before.records["ended"])
         self.judge(part, window, stop)
@@ -264,7 +264,12 @@ class Evolution:
         for i in np.flatnonzero(lost | (last & batch.open)).tolist():
             records["outcome"][i] = UNDECIDED
             records["reason"][i] = why_undecided(self.interval, checkpoint, i)
-        check_overlap(self.tables, checkpoint)
+        if has_doubts(self.tables):
+            check_overlap(self.tables, checkpoint)
+            has_slipped = (batch.states["since"] >= records["next_twin"]) & ~batch.locked
+            for i in np.flatnonzero(has_slipped & on_the_map & batch.open).tolist():
+                trial = self._examination(batch, i, window, False, stop)
+                check_sensitivity(self.tables, trial, batch)
         if not batch.open.all():
             self._check_the_averaging(batch, ~batch.open & (records["averaged"] > 0))
             self.return_to_the_map(batch, window, ~batch.open)
@@ -288,7 +293,7 @@ class Evolution:
             most = max(most, min(_LAST_OVER_THE_RUN * state["clock"][0], longest))
         return Examination(
             self.interval.flow,
-            self._route,
+            self.trial_route,
             i,
             state,
             window.of(state[0]),

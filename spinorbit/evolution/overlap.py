@@ -9,47 +9,53 @@ import numpy as np
 from ..arrays import Floats
 from ..averaging.pendulum import is_overlapping
 from ..averaging.tables import Tables
-from ..caveats import warn
+from ..caveats import Caveat, repeat, warn
 from ..dynamics.planar.equation import Equation
 from .batch import UNDECIDED, Batch
 from .criteria import Checkpoint
+from .examination import Examination
 
 # A survey drops these warnings of single histories, since chaos does not spoil its shares.
 CODES_OF_ONE_HISTORY = "chaotic-history", "resonances-overlap"
-# In the mean spin, within a few dozen orbits. It is nearly the way to the next resonance, which
-# the chaotic layer about a single separatrix does not span.
-_JUMP = 0.45
-_FOR_A_MEAN = 16  # Orbits, over which the widest libration changes the mean spin by 0.04.
+# A twin starts so many radians away, and shows chaos if its spin is so far off within so many
+# orbits. Regular motion, or one crossing of a separatrix, magnifies an offset a million times less.
+_NUDGE, _PARTED, _TWIN_ORBITS = 1e-9, 0.1, 512
+_LATER = 1 / 16  # Of the time so far, until the next twin, so that twins take little of a long run.
+_CHAOS = Caveat(
+    "chaotic-history",
+    "the resonances overlap, and the spin is chaotic among them. A change in the last digits of "
+    "the start could give a wholly different capture time, final state or outcome. Take the odds "
+    "from a direct survey; lyapunov gives the rate of divergence",
+)
 
 
-def note_jumps(tables: Tables, batch: Batch, turns: Floats, orbits: Floats) -> None:
-    """Record which histories have jumped up or down among overlapping resonances.
+def has_doubts(tables: Tables) -> bool:
+    """Return whether resonances overlap in a model whose histories could come to an outcome."""
+    return tables.overlapping and (tables.family.dissipates or tables.family.changes)
 
-    Each has just made so many ``turns`` in so many ``orbits`` on the map. A tide drives a spin one
-    way, so jumps both ways show chaos, even if it ends before any trial run sees it.
+
+def check_sensitivity(tables: Tables, trial: Examination, batch: Batch) -> None:
+    """Warn if a history among overlapping resonances parts from a twin, and set its next test.
+
+    This shows a chaos that ends in a capture before any examination has seen it.
     """
-    records, corners = batch.records, tables.family.corners
-    records["counted"] += np.column_stack([turns, orbits])
-    turns, orbits = records["counted"].T
-    means = turns / np.where(orbits >= _FOR_A_MEAN, orbits, np.nan)
-    jumps = np.outer(means - records["rough_mean"], [1, -1]) > _JUMP
-    for i, side in np.argwhere(jumps & ~records["has_jumped"]).tolist():
-        records["has_jumped"][i, side] = any(is_overlapping(each, means[i]) for each in corners)
-    has_mean = np.isfinite(means)
-    records["rough_mean"][has_mean], records["counted"][has_mean] = means[has_mean], 0
+    record, state = batch.records[trial.row], batch.states[trial.row]
+    if any(is_overlapping(each, state["spin"]) for each in tables.family.corners):
+        orbits = int(min(_TWIN_ORBITS, trial.window.limit - state["clock"]))
+        has_parted = trial.distance_from_a_twin(_NUDGE, orbits) > _PARTED
+        repeat([_CHAOS] * has_parted)
+        wait = np.inf if has_parted else _TWIN_ORBITS / 2 + _LATER * state["clock"]
+        record["next_twin"] = state["clock"] + wait
 
 
 def check_overlap(tables: Tables, checkpoint: Checkpoint) -> None:
-    """Warn if a history is or has been chaotic, or ends undecided inside a resonance.
+    """Warn if a history at this checkpoint is chaotic, or ends undecided inside a resonance.
 
     Call it after the criteria have judged. It reads the trial runs that they made, and makes none.
     """
-    if not (tables.overlapping and (tables.family.dissipates or tables.family.changes)):
-        return
     batch = checkpoint.batch
     undecided = batch.records["outcome"] == UNDECIDED
-    is_unproven = bool((undecided & batch.locked).any())
-    is_chaotic = bool(batch.records["has_jumped"].all(axis=1).any())
+    is_unproven, is_chaotic = bool((undecided & batch.locked).any()), False
     for trial in (each for each in checkpoint.due if each.has_run):
         rotation = trial.rotation
         if trial.is_irregular and rotation.slips:
@@ -59,13 +65,7 @@ def check_overlap(tables: Tables, checkpoint: Checkpoint) -> None:
             is_chaotic |= bool(undecided[trial.row] or met.sum() > 1)
         elif undecided[trial.row] and not rotation.slips:
             is_unproven |= is_overlapping(trial.equation, rotation.mean)
-    if is_chaotic:
-        warn(
-            "chaotic-history",
-            "the resonances overlap, and the spin is chaotic among them. A change in the last "
-            "digits of the start could give a wholly different capture time, final state or "
-            "outcome. Take the odds from a direct survey; lyapunov gives the rate of divergence",
-        )
+    repeat([_CHAOS] * is_chaotic)
     if is_unproven:
         warn(
             "resonances-overlap",

@@ -281,8 +281,8 @@ class PresentMotion:
             )
             real, imaginary = np.split(shapes[0], 2)
             bulge = Bulge(memory.relaxations, real + 1j * imaginary)
-        route = flow.route(self.evolution.method, history=True)
-        rows = flow.sample(elements, state, np.arange(orbits * steps) / steps, route)
+        times = np.arange(orbits * steps) / steps
+        rows = flow.sample(elements, state, times, self.evolution.trial_route)
         _, spin, core, turns = rows[:4].reshape(4, orbits, steps)
         # At a pericentre the turns are those of the orbit before, and elsewhere since pericentre.
         turns[:, 0] = np.cumsum(turns[:, 0])

@@ -21,6 +21,7 @@ from ..generator.catalogue import (
     FLUID_LOVE_NUMBER,
     MANTLE_SHARE,
     RIGIDITY_RATIO,
+    SLOW_PACE,
     TABULATED_RELAXATIONS,
 )
 from ..kernels.routines import routine
@@ -102,6 +103,7 @@ def constants_of(model: Model, digits: int = DOUBLE) -> Constants:
         relaxations = _relaxations(model, arguments, digits)
         of_memory = {"memory_strength": strength / mantle / n**2}
         of_memory |= {"memory_lag": n * relaxations[0]} if relaxations else {}
+        of_any = {"mantle_share": mantle, SLOW_PACE: Decimal(1)}
         # The generator has proved that these two go as A_k, and as its square.
         amplitude, weight = (derive(x, hansen=Decimal(1)) / mantle for x in ("amplitude", "weight"))
         return Constants(
@@ -118,7 +120,7 @@ def constants_of(model: Model, digits: int = DOUBLE) -> Constants:
             weights={k: weight * coefficients[k] ** 2 for k in tidal},
             couplings=couplings,
             mantle_share=mantle,
-            piece_arguments=numbers | of_core | of_memory | {"mantle_share": mantle},
+            piece_arguments=numbers | of_core | of_memory | of_any,
             relaxations=relaxations,
         )
 

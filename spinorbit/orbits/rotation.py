@@ -29,7 +29,7 @@ _CHAOTIC = 0.02  # a difference between the two halves' means that no longer run
 _CLEAR = 300  # errors of the mean between it and a resonance: in chaos the halves differ by more
 _LARGEST_Q = 128  # of a lock: beyond it, a free spin would too often pass for one
 _SLIP = 1e-3  # of the way from one well to the next, in a whole run that is called locked
-_SWINGS = 8  # of a libration: with fewer it could be the slow start of a circulation
+SWINGS = 8  # of a libration: with fewer it could be the slow start of a circulation
 # Resonances with a larger q are too narrow to turn a mean spin by its last reported digit.
 _WIDE_Q = 24
 _PAST_A_WELL = 1.25  # wells: a libration ranges over less than one
@@ -86,10 +86,10 @@ class Rotation:
     @cached_property
     def librates(self) -> bool:
         """In ``lock``. Otherwise it may rest, creep toward rest, or circulate very slowly."""
-        if self.lock is None or len(phase := self._locked_phase) < 8 * _SWINGS:
+        if self.lock is None or len(phase := self._locked_phase) < 8 * SWINGS:
             return False
         return bool(
-            np.count_nonzero(np.diff(phase > phase.mean())) >= _SWINGS and phase.std() > _AT_REST
+            np.count_nonzero(np.diff(phase > phase.mean())) >= SWINGS and phase.std() > _AT_REST
         )
 
     @property
@@ -118,6 +118,17 @@ class Rotation:
             if np.ptp(self._phase(k)) * wells <= _PAST_A_WELL * TWO_PI:
                 return False
         return self.lock is None
+
+    def swings_about(self, k: Harmonic) -> int:
+        """Return how often the phase in ``k`` swings from side to side before it first slips.
+
+        Unlike ``librates``, this allows the libration to grow or its centre to move.
+        """
+        phase, wells = self._phase(k), period_of(k, self.symmetry) * self.symmetry
+        spread = np.maximum.accumulate(phase) - np.minimum.accumulate(phase)
+        phase = phase[spread * wells <= _PAST_A_WELL * TWO_PI]
+        low, high = np.quantile(phase, [0.25, 0.75])
+        return int(np.count_nonzero(np.diff(phase[(phase < low) | (phase > high)] > high)))
 
     @cached_property
     def frequency(self) -> float:

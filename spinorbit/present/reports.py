@@ -13,7 +13,7 @@ from ..attitude.stability import falls_over, planar_parts
 from ..averaging.summary import Summary
 from ..dynamics.building import Build
 from ..dynamics.trajectory import Trajectory
-from ..dynamics.variables.roles import scales_of
+from ..dynamics.variables.roles import followed, scales_of
 from ..evolution.history import History
 from ..generator.catalogue import MEMORY
 from ..model.model import Model
@@ -185,6 +185,7 @@ def _orbit_row(orbit: PeriodicOrbit, digits: int | None) -> list[str]:
 def _(result: History) -> Report:
     columns = result.eccentricity, result.mean_motion
     changes = result.model._evolves or any(x is not None and np.ptp(x) > 0 for x in columns)
+    changes = changes or any(each.is_slow for each in followed(result.model)._variables)
     if result.outcome == "undecided":
         headline = f"undecided after {result.years:.4g} yr"
     elif changes:

@@ -154,6 +154,13 @@ def test_overlapping_resonances_get_a_warning():
         assert spinorbit.evolve(model, 0.3, 1.5, 100).years == pytest.approx(100, abs=0.1)
 
 
+def test_a_chaos_that_ends_before_the_first_examination_gets_its_warning():
+    model = case("hyperion", eccentricity=0.05, triaxiality=0.15, love_number=1, time_lag="0.02 yr")
+    with pytest.warns(ValidityWarning, match="chaotic among"):
+        run = spinorbit.evolve(model, 0, 3, 100)
+    assert run.resonance and run.capture_time < 61
+
+
 def test_chaos_gets_its_warning_though_no_trial_run_sees_it(monkeypatch):
     # So it is if the spin has stuck to a resonance by the time of each trial run.
     monkeypatch.setattr(Examination, "is_irregular", False)

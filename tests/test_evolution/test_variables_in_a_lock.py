@@ -104,3 +104,21 @@ def test_a_variable_with_two_responses_at_some_spins_is_refused_by_name():
     model = nonlinear("n * (x - x**3 + (spin - 25) / 10 + cos(mean_anomaly) / 100)")
     with pytest.raises(InputError, match="x settles in more ways than one"):
         spinorbit.spindown(model, 30, 20)
+
+
+@pytest.mark.parametrize("history", [None, {"eccentricity": "0.01 + 1e-7 * t"}])
+def test_a_lock_that_a_slow_variable_will_break_holds_until_then(history):
+    """A trial run must not see the later release, nor miss a libration that is changing."""
+    brake = Piece(
+        "a brake that the libration warms",
+        slow={"x": {"rate": "n * tanh(4e3 * (spin - 1)**2) / 2e4", "start": 0}},
+        torques={"brake": "-6e-4 * n**2 * x"},
+    )
+    model = planet(brake, history=history)
+    path = spinorbit.trajectory(model, 1.0, 1, PERIOD * np.arange(2000))
+    release = np.argmax(np.unwrap(path.theta, period=np.pi) < -2.5)
+    assert 1100 < release < 1900
+    before, after = (spinorbit.evolve(model, 1.0, 1, x * release * PERIOD) for x in (0.7, 3))
+    assert (before.outcome, after.outcome) == ("1:1", "non-resonant")
+    assert "in no resonance after" in str(after)
+    assert after.events[1].time == pytest.approx(release * PERIOD, abs=5)

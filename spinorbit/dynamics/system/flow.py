@@ -39,8 +39,13 @@ class SystemFlow(Flow):
     def route(self, method: Method, history: bool = False) -> Route:
         return Route(None, None, 0.0, is_explicit=is_explicit(method))
 
-    def system_at(self, eccentricity: float, mean_motion: float) -> System:
-        return _moved(self, eccentricity, mean_motion) if self.family.orbit_changes else self.system
+    def system_at(
+        self, eccentricity: float, mean_motion: float, is_a_trial: bool = False
+    ) -> System:
+        """Return the system on this orbit. In a trial, those variables stated as slow are held."""
+        holds = is_a_trial and any(each.is_slow for each in self.system.form.variables)
+        is_its_own = not (holds or self.family.orbit_changes)
+        return self.system if is_its_own else _moved(self, eccentricity, mean_motion, holds)
 
     def _remember(self, elements: "Elements", states: np.ndarray) -> None:
         """Give states that lack a memory's shapes the steady ones of their own moment's orbit.
@@ -79,7 +84,7 @@ class SystemFlow(Flow):
             _rescale(part, n)
             turned, places = np.zeros(len(part)), np.maximum(e, 0) + 1j * n
             for place in np.unique(places).tolist():
-                system = self.system_at(place.real, place.imag)
+                system = self.system_at(place.real, place.imag, route.is_a_trial)
                 group = part[same := places == place]
                 whole, counts = whole_states(group, system), orbits[same].astype(np.int64)
                 implicit = system.advance(
@@ -118,7 +123,7 @@ class SystemFlow(Flow):
             _, (e, *_), (n, *at_each) = elements.at(wholes[first] + np.append(parts[-1] / 2, parts))
             self._remember(elements, state)
             _rescale(held := state.copy(), n)
-            system = self.system_at(max(e, 0.0), n)
+            system = self.system_at(max(e, 0.0), n, route.is_a_trial)
             start, changes = whole_states(held, system)[0], np.zeros((len(parts), 1))
             if parts[-1]:
                 changes = system.arcs(start, TWO_PI * parts).change[0]
@@ -155,8 +160,8 @@ def _columns(states: np.ndarray, system: System) -> list[int]:
 
 
 @lru_cache(maxsize=8)
-def _moved(flow: SystemFlow, eccentricity: float, mean_motion: float) -> System:
-    return flow.system.moved(flow.family.series_at(eccentricity, mean_motion))
+def _moved(flow: SystemFlow, eccentricity: float, mean_motion: float, holds: bool) -> System:
+    return flow.system.moved(flow.family.series_at(eccentricity, mean_motion), holds)
 
 
 def _rescale(states: np.ndarray, mean_motion: Floats | float, stretch: Floats | float = 0) -> None:

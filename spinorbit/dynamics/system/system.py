@@ -112,12 +112,12 @@ class System:
             self._times = self.mean_motion * np.array(memory.relaxations.times)
             self._field.remember(np.append(self._weights, 0), np.append(self._times, 0))
 
-    def moved(self, terms: Terms) -> "System":
+    def moved(self, terms: Terms, holds_slow_variables: bool) -> "System":
         """Return this system with the built-in ``terms`` of a nearby orbit, to solve alone."""
         self._supply_probes()
-        moved = copy(self)
-        numbers = numbers_on(self._stated[0], terms.eccentricity, terms.mean_motion)
-        moved._bind(terms, numbers, self._field)
+        moved, (numbers, built_in, scales) = copy(self), self._stated
+        moved._stated = numbers, {**built_in, catalogue.SLOW_PACE: 1 - holds_slow_variables}, scales
+        moved._bind(terms, numbers_on(numbers, terms.eccentricity, terms.mean_motion), self._field)
         return moved
 
     @property

@@ -11,6 +11,7 @@ import numpy as np
 from ...arrays import Floats
 from ...dynamics.planar.equation import TWO_PI
 from ...orbits.newton import refine
+from ...orbits.rotation import SWINGS
 from ...resonance import Harmonic, spin_of
 from ..batch import Regime
 from ..examination import LINEAR, Examination, attracts, force_of
@@ -44,6 +45,9 @@ class Librating(Criterion):
             i = each.row
             is_known = batch.locked[i] and self.family.changes and not at_the_end[i]
             k = batch.resonance(i) if is_known else each.rotation.lock
+            # A libration that changes during the trial run is a lock for now, if that is the claim.
+            if swings := k is None and self.family.changes and each.swings >= SWINGS:
+                k = round(2 * batch.states["spin"][i])
             if k is None or not (is_known or _can_lock(each, k)):
                 continue
             near = each.attractor(k) or each.creeping_toward(k)
@@ -56,7 +60,7 @@ class Librating(Criterion):
                 batch.records["force"][i] = force_of(
                     point.stiffness, point.period, self.family.symmetry
                 )
-            if not is_known and (near or each.rotation.librates or each.rests):
+            if not is_known and (near or swings or each.rotation.librates or each.rests):
                 batch.capture(i, k, _last_slip(checkpoint, each, k))
                 if at_the_end[i]:
                     batch.end_in_its_lock(i)

@@ -3,6 +3,8 @@
 from ..batch import NON_RESONANT
 from .criterion import Checkpoint, Criterion
 
+_ONE_LIBRATION = 2  # Swings of the phase. A spin that passes a resonance makes no more.
+
 
 class PhaseSlip(Criterion):
     """A spin is in no resonance if it is where no phase matters, or outside the separatrix that it
@@ -19,6 +21,8 @@ class PhaseSlip(Criterion):
         slips = batch.rotates_uniformly | checkpoint.circulating
         slips |= not self.family.depends_on_angles
         for each in checkpoint.examinations:
+            if in_doubt[each.row] and not slips[each.row] and each.swings > _ONE_LIBRATION:
+                continue  # It slips later, if at all.
             while in_doubt[each.row] and each.rotation.slips and not slips[each.row]:
                 slips[each.row] = not (self.tables.overlapping and each.is_irregular)
                 if slips[each.row] or each.rotation.is_chaotic or not each.run_on():

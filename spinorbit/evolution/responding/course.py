@@ -123,7 +123,11 @@ class Course:
 
     @cached_property
     def tiles(self) -> Tiles:
-        paths = (self.whole(self.response.start(spin)).path for spin in TRIAL_SPINS)
+        response, means = self.response, self.response.means(FREE)
+        paths = (
+            follow(response, response.flow, means, response.start(spin), self.years, MOST_ORBITS)
+            for spin in TRIAL_SPINS
+        )
         visited = [x for path in paths for x in (*path.states[:-1], path.at(path.orbits))]
         return Tiles(self.response, self.years, visited)
 
