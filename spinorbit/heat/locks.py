@@ -75,6 +75,10 @@ class Locks:
 
     def _point(self, k: Harmonic, i: int, j: int) -> Floats | None:
         response, equation = self._response, self._equations(i, j)
+        if k % 1 and not equation.has_user_terms:
+            # The figure forces such a lock as it does a free spin beside it, for which nothing is
+            # added either. The search for its orbit could take seconds at a high eccentricity.
+            return None
         held = whole(equation.with_core_at(spin_of(k)))
         with silence():
             point = at_the_bottom(held, k) or centre_of(held, k)

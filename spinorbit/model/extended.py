@@ -27,8 +27,6 @@ class Extended(NamedTuple):
     real: Callable[[float | str], Any]
     complex: Callable[[Array], Array]
     pi: Any
-    sin: Callable[[Any], Any]
-    cos: Callable[[Any], Any]
     exp: Callable[[Any], Any]
     sqrt: Callable[[Any], Any]
     fourier_sums: Callable[[Array], Array]
@@ -48,15 +46,15 @@ def extended_precision() -> Iterator[Extended]:
             np.longdouble,
             lambda values: values.astype(np.clongdouble),
             4 * np.arctan(np.longdouble(1)),
-            *(np.sin, np.cos, np.exp, np.sqrt),
+            *(np.exp, np.sqrt),
             lambda spectra: np.fft.ifft(spectra, axis=0, norm="forward"),
             lambda half: np.fft.hfft(half, norm="forward"),
         )
         return
     import gmpy2
 
-    functions = gmpy2.mpc, gmpy2.sin, gmpy2.cos, gmpy2.exp, gmpy2.sqrt, lambda z: z.real
-    widened, sin, cos, exp, sqrt, real_part = (np.frompyfunc(each, 1, 1) for each in functions)
+    functions = gmpy2.mpc, gmpy2.exp, gmpy2.sqrt, lambda z: z.real
+    widened, exp, sqrt, real_part = (np.frompyfunc(each, 1, 1) for each in functions)
 
     def fourier_sums(spectra: Array) -> Array:
         """Transform by Cooley and Tukey's halving, since NumPy's own takes no Python objects."""
@@ -74,4 +72,4 @@ def extended_precision() -> Iterator[Extended]:
 
     with gmpy2.context(precision=_SOFTWARE_BITS):
         pi = gmpy2.const_pi()
-        yield Extended(gmpy2.mpfr, widened, pi, sin, cos, exp, sqrt, fourier_sums, hermitian_means)
+        yield Extended(gmpy2.mpfr, widened, pi, exp, sqrt, fourier_sums, hermitian_means)

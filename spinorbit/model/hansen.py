@@ -114,15 +114,16 @@ def _transformed(eccentricity: Fraction) -> dict[int, float]:
         depth = _PATH_DEPTH * rate
         real = np.arange(size // 2 + 1) * (2 * wide.pi / size)
         anomaly = wide.complex(_anomalies(float(e), real.astype(float), depth))
-        sine, cosine = wide.sin(anomaly), wide.cos(anomaly)
+        turn = wide.exp(anomaly * 1j)
+        sine, cosine = (turn - 1 / turn) * -0.5j, (turn + 1 / turn) / 2
         step = (real - 1j * depth - anomaly + sine * e) / (1 - cosine * e)
         if not np.abs(step.astype(complex)).max() < 1e-11:
             return {}
         sine, cosine = sine + step * cosine, cosine - step * sine
         k, root = np.arange(min(size // 2, MAX_HARMONIC + 1)), wide.sqrt(1 - e * e)
-        found: dict[int, float] = {}
+        found, weight = dict[int, float](), 1 / (1 - cosine * e) ** 5
         for side in (1, -1):
-            values = (cosine - e + sine * (side * 1j * root)) ** 2 / (1 - cosine * e) ** 5
+            values = (cosine - e + sine * (side * 1j * root)) ** 2 * weight
             lifted = wide.hermitian_means(values)[k]
             rounding = 20 * np.linalg.norm(values.astype(complex)) / size
             right = k[np.abs(lifted.astype(float)) * _ROUNDINGS > rounding]

@@ -46,20 +46,23 @@ class Stages:
         self.general_user = None if user and user.is_linear else user
         self.general = bool(self.general_user) or friction or not linear_tide
 
-    def at(self, tau: Floats, substep: Floats) -> Floats:
-        """Columns: the phase, the size, the push and the drag."""
+    def figure(self, tau: Floats) -> Floats:
+        """Return rows of the phase and the size of the triaxial series, as a single sine."""
         zeros = np.zeros(len(tau))
-        force, by_angle, *linear = self.field.accelerations(zeros, 0.0, zeros, tau)
-        push, drag = linear if self.linear_tide else (zeros, zeros)
+        force, by_angle = self.field.accelerations(zeros, 0.0, zeros, tau)[:2]
+        phase = np.arctan2(force, by_angle / 2) / np.pi
+        return np.array([phase, np.hypot(force, by_angle / 2) / math.sqrt(2)])
+
+    def kicks(self, tau: Floats, substep: Floats, size: Floats) -> Floats:
+        """Return rows of each kick's size, push and drag, from the figure's ``size``."""
+        push, drag = self.field.accelerations(None, 0.0, np.zeros(1), None)[2:] * self.linear_tide
         if self.user and not self.general_user:
             user = self.user(0.0, 0.0, tau)[:, 0]
             push, drag = push + user[0], drag + user[2]
         kick = 8 * np.pi * substep
         if not self.general:
             kick /= 1 - kick * drag / 8  # the implicit midpoint rule
-        phase = np.arctan2(force, by_angle / 2) / np.pi
-        size = np.hypot(force, by_angle / 2) / math.sqrt(2)
-        return np.column_stack([phase, kick * size, kick * push, kick * drag / 4])
+        return np.array([kick * size, kick * push, kick * drag / 4])
 
     def of_user_torques(self, tau: Floats) -> Floats:
         if self.general_user is None:
@@ -102,16 +105,24 @@ class Plans:
         offset = np.resize(number + 0.5, len(substep)) * substep
         # Counted from the nearer pericentre, the mean anomaly is finest where the torque is steep.
         tau = 2 * np.pi * (np.repeat(mesh[:-1] - (mesh[:-1] >= 0.5), len(number)) + offset)
-        values = np.array([node.at(tau, substep) for node in self.nodes])
-        values[:, :, 0] = np.unwrap(values[:, :, 0], axis=0, period=2)
-        stages = np.pad(series_on_grid(values, self.sizes), ((0, 0), (0, 0), (2, 0)))
+        # The figure is the same at every n, and costs the most.
+        alike = self.sizes[1]
+        phases, sizes = np.stack([node.figure(tau) for node in self.nodes[::alike]], 1)
+        phases = np.unwrap(phases, axis=0, period=2)
+        values = np.array(
+            [x.kicks(tau, substep, sizes[i // alike]) for i, x in enumerate(self.nodes)]
+        )
+        stages = np.zeros((len(self.nodes), len(tau), 6))
         stages[0, :, 0], stages[0, :, 1] = offset, substep
+        stages[::alike, :, 2] = series_on_grid(phases, self.sizes[:1])
+        stages[:, :, 3:] = series_on_grid(values, self.sizes).transpose(0, 2, 1)
         user = series_on_grid(
             np.array([node.of_user_torques(tau) for node in self.nodes]), self.sizes
         )
-        kind = core.LINEAR if values[:, :, 2:].any() else core.FIGURE
+        kind = core.LINEAR if values[:, 1:].any() else core.FIGURE
         kind = core.GENERAL if self.nodes[0].general else kind
-        series = np.concatenate([stages.reshape(len(stages), -1), user], axis=1)
+        series = stages.reshape(len(stages), -1)
+        series = np.hstack([series, user]) if user.size else series
         return core.Plan(rung, kind, mesh, series, self.nodes[0].general_user)
 
     def _mesh(self, steps: int) -> Floats:

@@ -33,15 +33,18 @@ class Path:
     orbits: int
     cause: str = ""
     cubics: Floats = field(init=False)  # Of a leg: [e or n, power of the years since its start].
+    _between: dict[float, Slow] = field(default_factory=dict)  # The states that were asked for.
 
     def at(self, orbits: float) -> Slow:
         """Return the slow state after so many orbits, by one more step from the knot before."""
         i = max(bisect_right(self.knots, orbits) - 1, 0)
         if orbits <= self.knots[i]:
             return self.states[i]
-        start, left = self.states[i].row(), [orbits - self.knots[i]]
-        (row,), _ = self.flow.solve(start, left, self.means, is_whole=False)
-        return Slow.of_a_row(row[1 : 1 + len(start)])
+        if orbits not in self._between:
+            start, left = self.states[i].row(), [orbits - self.knots[i]]
+            (row,), _ = self.flow.solve(start, left, self.means, is_whole=False)
+            self._between[orbits] = Slow.of_a_row(row[1 : 1 + len(start)])
+        return self._between[orbits]
 
 
 def follow(

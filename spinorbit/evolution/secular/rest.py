@@ -6,7 +6,7 @@ the next separatrix, and before each resonance of higher order that could hold t
 """
 
 import math
-from functools import cache
+from functools import cache, cached_property
 from threading import Event
 
 import numpy as np
@@ -66,7 +66,7 @@ class Rest(Circulation):
         wells = self.tables.wells(window, batch.states, self.tables.nearest(spin))
         return np.abs(spin - wells.spin) > _OUTSIDE**3 * wells.width
 
-    @property
+    @cached_property
     def _applies(self) -> bool:
         """The equation changes. Its resonances are the figure's, are apart, and librate slowly."""
         family, corners = self.family, self.family.corners
