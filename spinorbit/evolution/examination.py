@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..arrays import Floats
 from ..averaging.pendulum import is_overlapping
 from ..averaging.slow_flow import SlowFlow
 from ..dynamics.engines import whole
@@ -121,14 +122,14 @@ class Examination:
         pieces = fixed_pieces(self.eccentricity, self._value("motion"))
         return self.flow.elements(pieces, stretch=self.window.stretch_at(self.state["clock"])[0])
 
-    def distance_from_a_twin(self, nudge: float, orbits: int) -> float:
-        """Return the most that the spin changes in so many orbits, if theta gets this ``nudge``."""
+    def twins(self, nudge: float, orbits: int) -> Floats:
+        """Return two rows of the spin after each orbit: as it is, and with theta nudged so far."""
         spins, times = [], np.arange(1.0, orbits + 1)
         for offset in (0, nudge):
             state = self.state.copy()
             state["clock"], state["theta"] = 0, state["theta"] + offset
             spins.append(self.flow.sample(self._elements, state, times, self.route, self.stop)[1])
-        return float(np.abs(spins[0] - spins[1]).max(initial=0))
+        return np.array(spins)
 
     @property
     def eccentricity(self) -> float:

@@ -42,10 +42,20 @@ def check_sensitivity(tables: Tables, trial: Examination, batch: Batch) -> None:
     record, state = batch.records[trial.row], batch.states[trial.row]
     if any(is_overlapping(each, state["spin"]) for each in tables.family.corners):
         orbits = int(min(_TWIN_ORBITS, trial.window.limit - state["clock"]))
-        has_parted = trial.distance_from_a_twin(_NUDGE, orbits) > _PARTED
+        spins = trial.twins(_NUDGE, orbits)
+        apart = spins[:, np.ptp(spins, axis=0) > _PARTED]
+        has_parted = apart.size > 0 and _joins_resonances(tables, apart)
         repeat([_CHAOS] * has_parted)
         wait = np.inf if has_parted else _TWIN_ORBITS / 2 + _LATER * state["clock"]
         record["next_twin"] = state["clock"] + wait
+
+
+def _joins_resonances(tables: Tables, spins: Floats) -> bool:
+    """Return whether a chaos with these spins spans two resonances or more.
+
+    Every capture crosses a thin chaotic layer about one separatrix, which leads nowhere else.
+    """
+    return bool(((spins.min() < tables.spins) & (tables.spins < spins.max())).sum() > 1)
 
 
 def check_overlap(tables: Tables, checkpoint: Checkpoint) -> None:
@@ -59,10 +69,7 @@ def check_overlap(tables: Tables, checkpoint: Checkpoint) -> None:
     for trial in (each for each in checkpoint.due if each.has_run):
         rotation = trial.rotation
         if trial.is_irregular and rotation.slips:
-            # Every capture crosses a thin chaotic layer about one separatrix, which leads nowhere
-            # else. Before the end of a history, only chaos that joins two resonances counts.
-            met = (rotation.spins.min() < tables.spins) & (tables.spins < rotation.spins.max())
-            is_chaotic |= bool(undecided[trial.row] or met.sum() > 1)
+            is_chaotic |= bool(undecided[trial.row]) or _joins_resonances(tables, rotation.spins)
         elif undecided[trial.row] and not rotation.slips:
             is_unproven |= is_overlapping(trial.equation, rotation.mean)
     repeat([_CHAOS] * is_chaotic)
