@@ -171,12 +171,17 @@ class Examination:
         return found.error > _DRIFTS * math.pi * len(found.turns) * abs(drift)
 
     @property
+    def nearest_harmonic(self) -> int:
+        """The harmonic of the multiple of 1:2 that is nearest to the history's spin."""
+        return round(2 * self._value("spin"))
+
+    @property
     def swings(self) -> int:
         """How often the trial run swings about the nearest resonance before it slips.
 
         That counts only for a resonance that is apart from the others, since chaos swings too.
         """
-        k = round(2 * self._value("spin"))
+        k = self.nearest_harmonic
         is_apart = k in self.equation.resonances and not is_overlapping(self.equation, k / 2)
         return self.rotation.swings_about(k) if is_apart else 0
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..averaging.pendulum import is_overlapping
 from ..averaging.tables import Tables
-from ..caveats import Caveat, repeat, warn
+from ..caveats import warn
 from ..dynamics.planar.equation import Equation
 from .batch import UNDECIDED, Batch
 from .criteria import Checkpoint
@@ -21,17 +21,20 @@ CODES_OF_ONE_HISTORY = "chaotic-history", "resonances-overlap"
 # orbits. Regular motion, or one crossing of a separatrix, magnifies an offset a million times less.
 _NUDGE, _PARTED, _TWIN_ORBITS = 1e-9, 0.1, 512
 _LATER = 1 / 16  # Of the time so far, until the next twin, so that twins take little of a long run.
-_CHAOS = Caveat(
-    "chaotic-history",
-    "the resonances overlap, and the spin is chaotic among them. A change in the last digits of "
-    "the start could give a wholly different capture time, final state or outcome. Take the odds "
-    "from a direct survey; lyapunov gives the rate of divergence",
-)
 
 
 def has_doubts(tables: Tables) -> bool:
     """Return whether resonances overlap in a model whose histories could come to an outcome."""
     return tables.overlapping and (tables.family.dissipates or tables.family.changes)
+
+
+def _warn_of_chaos() -> None:
+    warn(
+        "chaotic-history",
+        "the resonances overlap, and the spin is chaotic among them. A change in the last "
+        "digits of the start could give a wholly different capture time, final state or "
+        "outcome. Take the odds from a direct survey; lyapunov gives the rate of divergence",
+    )
 
 
 def check_sensitivity(tables: Tables, trial: Examination, batch: Batch) -> None:
@@ -40,14 +43,15 @@ def check_sensitivity(tables: Tables, trial: Examination, batch: Batch) -> None:
     This shows a chaos that ends in a capture before any examination has seen it.
     """
     record, state = batch.records[trial.row], batch.states[trial.row]
-    if any(is_overlapping(each, state["spin"]) for each in tables.family.corners):
-        orbits = int(min(_TWIN_ORBITS, trial.window.limit - state["clock"]))
-        spins = trial.twins(_NUDGE, orbits)
-        apart = spins[:, np.ptp(spins, axis=0) > _PARTED]
-        has_parted = apart.size > 0 and _joins_resonances(tables, apart)
-        repeat([_CHAOS] * has_parted)
-        wait = np.inf if has_parted else _TWIN_ORBITS / 2 + _LATER * state["clock"]
-        record["next_twin"] = state["clock"] + wait
+    if not any(is_overlapping(each, state["spin"]) for each in tables.family.corners):
+        return
+    spins = trial.twins(_NUDGE, int(min(_TWIN_ORBITS, trial.window.limit - state["clock"])))
+    apart = spins[:, np.ptp(spins, axis=0) > _PARTED]
+    if apart.size and _joins_resonances(tables, apart):
+        _warn_of_chaos()
+        record["next_twin"] = np.inf
+    else:
+        record["next_twin"] = state["clock"] + (_TWIN_ORBITS / 2 + _LATER * state["clock"])
 
 
 def _joins_resonances(tables: Tables, spins: Floats) -> bool:
@@ -72,7 +76,8 @@ def check_overlap(tables: Tables, checkpoint: Checkpoint) -> None:
             is_chaotic |= bool(undecided[trial.row]) or _joins_resonances(tables, rotation.spins)
         elif undecided[trial.row] and not rotation.slips:
             is_unproven |= is_overlapping(trial.equation, rotation.mean)
-    repeat([_CHAOS] * is_chaotic)
+    if is_chaotic:
+        _warn_of_chaos()
     if is_unproven:
         warn(
             "resonances-overlap",

@@ -43,7 +43,8 @@ class SystemFlow(Flow):
         self, eccentricity: float, mean_motion: float, is_a_trial: bool = False
     ) -> System:
         """Return the system on this orbit. In a trial, those variables stated as slow are held."""
-        holds = is_a_trial and any(each.is_slow for each in self.system.form.variables)
+        variables = self.family.variables
+        holds = bool(is_a_trial and variables and variables.changes)
         is_its_own = not (holds or self.family.orbit_changes)
         return self.system if is_its_own else _moved(self, eccentricity, mean_motion, holds)
 
