@@ -112,7 +112,7 @@ class Pendulum:
 
     @cached_property
     def _shape(self) -> "_Shape":
-        """A family's nodes at one eccentricity share this, unless they have a user's torque."""
+        """The resonance's shape, which nodes at one e share unless they have a user's torque."""
         equation = self.equation
         shared = {} if equation.user else _shapes(equation.figure)
         if self.k not in shared:
@@ -180,7 +180,7 @@ class Pendulum:
         return self.steady / self.potential.strongest(self.steady)
 
     def smeared_tide(self, phase: Floats, x: Floats, samples: int) -> Floats:
-        """At each row of ``x``, averaged over the short-period terms."""
+        """Return the tide at each row of ``x``, averaged over the short-period terms."""
         if self.equation.is_linear:  # The short-period terms then change no mean.
             return self.equation.secular(x, self.spin)[0]
         size = len(anomalies(self.equation, self.k, samples))

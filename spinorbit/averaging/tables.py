@@ -179,7 +179,7 @@ class Tables:
         return self.simple & ~self.heavy & ~self.lags & self.family.is_averaged
 
     def prepare(self, wells: Integers) -> None:
-        """The means along a well's curves cost the most, so they wait until it is met."""
+        """Compute the means along these wells' curves. They cost the most, so wait until needed."""
         with self._lock:
             for i in set(wells.tolist()) - self._prepared:
                 each = self._pendulums(i)

@@ -25,8 +25,11 @@ _COUPLING_TIMES = 3  # for each e-fold by which a core must catch up, since the 
 def run_of(
     model: Model, years: float | None, low: float, high: float, method: Method
 ) -> TimeInterval:
-    """For starts between these spins. By default it is the whole of a history's file, or else ten
-    typical drift times, and longer if averaging or the core needs it."""
+    """Return the interval for histories that start between the spins ``low`` and ``high``.
+
+    By default it is the whole of a history's file. Otherwise it lasts ten typical drift times, and
+    longer if averaging or the core needs that.
+    """
     interval = interval_of(model, years)
     if interval.orbits is not None:
         return interval
@@ -50,8 +53,10 @@ def run_of(
 
 
 def orbits_on_the_averaged_equation(interval: TimeInterval, low: float, high: float) -> float:
-    """On a fixed orbit: the most that a start between these spins has before it leaves its zone,
-    or arrives at a zero of the drift."""
+    """Return the most orbits that a start between these spins is averaged for, on a fixed orbit.
+
+    Averaging ends when the spin leaves its zone, or arrives at a zero of the drift.
+    """
     tables, equation, longest = tables_of(interval), interval.family.nodes[0], 0.0
     zones = free_zones(tables) if interval.family.has_a_steady_drift else []
     for zone in (zone for zone in zones if zone[0] < high and low < zone[1]):

@@ -59,7 +59,10 @@ def attracts(point: FixedPoint, friction: float, pull: float) -> bool:
 
 @kept_with_equation
 def _from_about(equation: Equation, k: Harmonic, steps: int) -> FixedPoint | None:
-    """With memory an orbit costs more to find, so histories share those of nearly equal guesses."""
+    """Find a periodic orbit under a tide with memory, from a theta rounded to so many ``steps``.
+
+    Such an orbit is costly to find, so histories with nearly equal guesses share one.
+    """
     plain = refine(equation.without_memory(k), k, (steps * _COARSE, spin_of(k)))
     return plain and _with_its_shapes(equation, k, *(round(x, 6) for x in plain.state[:2].tolist()))
 
@@ -99,7 +102,7 @@ class Examination:
 
     @property
     def rotation(self) -> Rotation:
-        """Of the trial run, which is made when it is first asked for."""
+        """The rotation of the trial run, which is made when it is first asked for."""
         while self._found is None or not (self._is_enough(self._found) or self._is_complete):
             self.run_on()
         return self._found
@@ -251,8 +254,11 @@ class Examination:
         return point, amplitude
 
     def creeping_toward(self, k: Harmonic) -> tuple[FixedPoint, float] | None:
-        """The same for an overdamped resonance in which the trial run is held, with the signed
-        distance that its phase has to go. Such a pendulum cannot circulate."""
+        """Return the stable orbit of an overdamped resonance that holds the trial run, if any.
+
+        The signed distance that the phase has to go comes with it. Such a pendulum cannot
+        circulate.
+        """
         if not self.flow.family.has_a_mean or (
             (point := self._by_newton(k)) and point.pair[0].imag
         ):

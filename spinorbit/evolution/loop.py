@@ -132,7 +132,7 @@ class Evolution:
         self.waits = self.schedule.waits
 
     def check_validity(self, low: float, high: float) -> None:
-        """For starts between these spins."""
+        """Warn if the methods may not hold for starts between these spins."""
         self.interval.check_validity()
         if self._stretches:
             check_resolved(self.interval.family.corners, max(-low, high))

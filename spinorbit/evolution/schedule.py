@@ -26,7 +26,7 @@ class Schedule(ABC):
 
     @property
     def waits(self) -> dict[int, float]:
-        """For the kernels: after how many orbits a bounded phase stops a run, at each harmonic."""
+        """The orbits after which the kernels stop a run whose phase is bounded, by harmonic."""
         return {}
 
     @abstractmethod
@@ -35,10 +35,10 @@ class Schedule(ABC):
 
     @abstractmethod
     def due(self, batch: Batch) -> Booleans:
-        """Those that should be examined at this checkpoint."""
+        """Return which histories should be examined at this checkpoint."""
 
     def due_at_the_end(self, batch: Batch) -> Booleans:
-        """Those that should be examined if this checkpoint is their last."""
+        """Return which histories should be examined if this checkpoint is their last."""
         return np.ones(len(batch), bool)
 
     @abstractmethod
@@ -61,7 +61,7 @@ def _next_multiple(clock: Floats, gap: Floats) -> Floats:
 
 
 class ByTheDrift(Schedule):
-    """On a fixed orbit the drift tells how soon a spin could reach an attractor.
+    """A schedule for a fixed orbit, whose drift tells how soon a spin could reach an attractor.
 
     A history is examined once its spin has stayed in a band for longer than the drift would let it,
     and again at growing intervals.

@@ -41,8 +41,9 @@ _MASS_MATTERS = 1e-3  # a test particle whose torque is too strong by more gives
 
 @dataclass(frozen=True)
 class Constants:
-    """In years and radians. ``amplitudes`` and ``weights`` are those of ``physics.equation``.
+    """The numbers of a model's equation of motion, in years and radians.
 
+    ``amplitudes`` and ``weights`` are those of ``physics.equation``.
     ``zeta`` and ``eta`` are the paper's scales of the two series. ``eta`` and the rigidity ratio
     exist only for a law that reads the rigidity. With a core all are the mantle's, and
     ``couplings`` are the rates at which friction draws the mantle and the core to each other.
@@ -181,7 +182,7 @@ def _mean_motion(
 
 
 def _fluid_love_number(values: dict[str, Decimal]) -> Decimal:
-    """By default a homogeneous body's."""
+    """Return the stated fluid Love number, or else a homogeneous body's."""
     return values.get(keys.FLUID_LOVE_NUMBER, Decimal("1.5"))
 
 
@@ -273,6 +274,6 @@ def _finest(eccentricity: Fraction, tolerance: float, decades: int) -> tuple[int
 
 
 def _decades(eccentricity: Fraction, triaxiality: float) -> int:
-    """By which a strong figure needs a finer tolerance. Five reach a double's rounding."""
+    """Return the decades of finer tolerance that a strong figure needs. Five reach rounding."""
     excess = max(1 / _WEAK_FIGURE, float(1 - eccentricity) ** -3 / _WEAK_PEAK) * triaxiality
     return min(math.ceil(math.log10(max(excess, 1))), 5)

@@ -94,7 +94,7 @@ def significant(eccentricity: Fraction, tolerance: float, digits: int) -> tuple[
 
 
 def decay(eccentricity: Fraction | float) -> float:
-    """Of the logarithm of A_k with k: the imaginary mean anomaly at which r vanishes."""
+    """Return the rate at which log A_k falls with k: the imaginary mean anomaly where r = 0."""
     root = math.sqrt(1 - eccentricity**2)
     return -root - math.log(eccentricity / (1 + root))
 
@@ -166,7 +166,7 @@ def _sum(k: int, e: Decimal) -> tuple[Decimal, Decimal]:
 
 @lru_cache(maxsize=64)
 def _factors(e: Decimal, digits: int, size: int) -> list[Decimal]:
-    """Of each Bessel function in the sum."""
+    """Return the factor of each Bessel function in the sum."""
     with localcontext(precision(digits)):
         beta = e / (1 + (1 - e * e).sqrt())
         powers = accumulate([beta] * size, operator.mul, initial=(1 + beta * beta) ** 2)
@@ -192,7 +192,7 @@ def _bessel(x: Decimal, needed: int) -> tuple[list[Decimal], Decimal]:
 
 @lru_cache(maxsize=16)
 def pi_to(digits: int) -> Decimal:
-    """By the arithmetic-geometric mean, which doubles the digits each round."""
+    """Compute pi by the arithmetic-geometric mean, which doubles the digits each round."""
     with localcontext(precision(digits + 5)):
         a, b, t = Decimal(1), Decimal("0.5").sqrt(), Decimal("0.25")
         for step in range(digits.bit_length() + 1):

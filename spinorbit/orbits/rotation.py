@@ -49,8 +49,9 @@ def _weights(count: int) -> tuple[Floats, float]:
 
 @dataclass(frozen=True)
 class Rotation:
-    """Of a run with these ``spins`` at pericentre, in whose orbits theta made these ``turns``.
+    """The mean rotation of a run, and the libration of its phase.
 
+    The run has these ``spins`` at pericentre, and theta made these ``turns`` in its orbits.
     The equation has period 2 pi / ``symmetry`` in theta.
     """
 
@@ -69,7 +70,7 @@ class Rotation:
 
     @property
     def nearest(self) -> Harmonic:
-        """Of the resonances that could be wide."""
+        """The resonance nearest to the mean spin, among those that could be wide."""
         return simplest(2 * Fraction(self.mean).limit_denominator(_WIDE_Q))
 
     @property
@@ -85,7 +86,7 @@ class Rotation:
 
     @cached_property
     def librates(self) -> bool:
-        """In ``lock``. Otherwise it may rest, creep toward rest, or circulate very slowly."""
+        """Whether the phase librates in ``lock``, and does not rest, creep or slowly circulate."""
         if self.lock is None or len(phase := self._locked_phase) < 8 * SWINGS:
             return False
         return bool(
@@ -132,7 +133,7 @@ class Rotation:
 
     @cached_property
     def frequency(self) -> float:
-        """Of the libration in ``lock``, over n. Aliasing can only lower it."""
+        """The frequency of the libration in ``lock``, over n. Aliasing can only lower it."""
         phase = self._locked_phase
         return int(np.count_nonzero(np.diff(phase > phase.mean()))) / (2 * len(self.turns))
 
@@ -150,7 +151,7 @@ class Rotation:
         return self.librations(1)[0], abs(first - second)
 
     def librations(self, parts: int) -> list[float]:
-        """That root mean square in each of so many parts of the run."""
+        """Return the root mean square of the phase in each of so many parts of the run."""
         phases = np.array_split(self._locked_phase, parts)
         return [smooth_mean((phase - smooth_mean(phase)) ** 2) ** 0.5 for phase in phases]
 

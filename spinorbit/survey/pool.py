@@ -35,8 +35,10 @@ _FEW_ORBITS = 2**13
 
 
 class Row(NamedTuple):
-    """One finished history. ``capture_time`` is NaN if it is undecided. The fields that have
-    defaults are those of an orbit that evolves."""
+    """The result of a finished history. ``capture_time`` is NaN if it is undecided.
+
+    The fields that have defaults are those of an orbit that evolves.
+    """
 
     sample: int
     theta: float
@@ -108,7 +110,10 @@ def versions() -> dict[str, str]:
 def run_on_threads(
     plan: Plan, samples: list[int], threads: int, sink: Sink, stop: Event | None = None
 ) -> None:
-    """``sink`` gets the rows as they come, from one thread at a time, until ``stop`` is set."""
+    """Run these samples on threads, until ``stop`` is set.
+
+    ``sink`` gets the rows as they come, from one thread at a time.
+    """
     waiting, lock = iter(samples), Lock()
     is_short = plan.model._evolves and plan.limit < _FEW_ORBITS
     is_mostly_python = is_short and equation_of(plan.model, quietly=True).is_linear

@@ -530,7 +530,7 @@ def require_planar(model: Model, analysis: str) -> None:
 
 
 def figure_and_tide(model: Model) -> Equation:
-    """The two series alone, of any model. Its other torques and its variables are left out."""
+    """Return the equation of a model's figure and tide, without its other torques or variables."""
     if checked_model(model)._torques or model._history:
         model = without_torques(on_a_fixed_orbit(model))
     return _equation_of(model)

@@ -328,7 +328,7 @@ class Family:
         return self.series(list(np.eye(len(self.nodes))))
 
     def series(self, values: list[np.ndarray] | np.ndarray) -> np.ndarray:
-        """From a value at each node. The terms are along the first axis."""
+        """Return the series through a value at each node, with its terms along the first axis."""
         return series_on_grid(np.array(values), self.sizes)
 
     @cached_property

@@ -31,7 +31,7 @@ class Checkpoint:
 
     @property
     def examinations(self) -> list[Examination]:
-        """Those that are due, of the histories that are still in doubt."""
+        """The examinations that are due, of the histories that are still in doubt."""
         in_doubt = self.batch.open & ~self.settled
         return [each for each in self.due if in_doubt[each.row]]
 

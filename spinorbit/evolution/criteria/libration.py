@@ -168,8 +168,11 @@ def _has_shrunk(each: Examination, before: Floats, orbits: float) -> bool:
 
 
 def _shrinks_evenly(each: Examination) -> bool:
-    """Within the trial run itself. Where that fills the time between two examinations, its own
-    decay counts as the error of its size, and hides the decay from one to the next."""
+    """Return whether the libration shrinks evenly within the trial run, as the tide would have it.
+
+    A run that fills the time between two examinations counts its own decay as the error of its
+    size, which hides the decay from one examination to the next.
+    """
     losses = -np.diff(np.log(each.rotation.librations(4)))
     fastest = _FASTER_THAN_THE_TIDE * (_damping(each) + TWO_PI * each.couplings[0])
     is_even = losses.min() > _EVEN_DECAY * losses.max() > 0

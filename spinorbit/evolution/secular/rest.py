@@ -68,7 +68,7 @@ class Rest(Circulation):
 
     @cached_property
     def _applies(self) -> bool:
-        """The equation changes. Its resonances are the figure's, are apart, and librate slowly."""
+        """Whether the equation changes, and has only the figure's resonances, apart and slow."""
         family, corners = self.family, self.family.corners
         is_averaged = family.is_averaged and family.averages_a_libration
         if not (family.changes and is_averaged and family.has_phases):
