@@ -69,6 +69,11 @@ HISTORIES = [
         "evolve --theta 0 --spin 3 --years 1e8",
     ),
     (
+        "the odds under a thermal tide whose air is lost, after 1 Myr",
+        f"{MODELS}/thinning-air.toml",
+        "capture --spin-range 1.6 2.4 --years 1e6",
+    ),
+    (
         "an evolving orbit, memory and no figure, for 100 Myr",
         f"{MODELS}/evolving-memory.toml",
         "evolve --theta 0 --spin 1.7 --years 1e8",

@@ -37,7 +37,8 @@ _CORE_PARTS = (
     *("planar/adaptive/collocation.h", "planar/adaptive/field.pxi", "planar/adaptive/panel.pxi"),
     *("planar/adaptive/integrator.pxi", "slow/elements.pxi", "common/partition.pxi"),
     *("common/run.pxi", "slow/holding.pxi", "slow/wells.pxi", "slow/modes.pxi"),
-    *("slow/means.pxi", "slow/stepper.pxi", "slow/events.pxi", "slow/flow.pxi"),
+    *("slow/mean_table.pxi", "slow/means.pxi", "slow/stepper.pxi", "slow/events.pxi"),
+    "slow/flow.pxi",
     *(
         "planar/table/table.h",
         "planar/table/table_loop.h",

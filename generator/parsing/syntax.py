@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache, reduce
@@ -152,6 +152,11 @@ def names(tree: Tree) -> set[str]:
     if isinstance(tree, Call):
         return {name for operand in tree.operands for name in names(operand)}
     return {tree} - {IMAGINARY} if isinstance(tree, str) else set()
+
+
+def names_in(formulas: Iterable[str]) -> set[str]:
+    """Return the constants, variables and parameters that any of these formulas uses."""
+    return {name for formula in formulas for name in names(parse(formula))}
 
 
 def to_formula(tree: Tree, replaced: Mapping[str, str]) -> str:

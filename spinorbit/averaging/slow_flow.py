@@ -8,7 +8,6 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from threading import Event
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -24,10 +23,10 @@ from ..errors import ComputationError
 from ..generator.catalogue import SlowSystem
 
 if TYPE_CHECKING:
-    from ..kernels._core import Averages, Elements, TidalModes
+    from ..kernels._core import Averages, Elements, MeanTable, TidalModes
 
-# What a function of the variables, of e and of n in rad/yr adds to the means from "external" on.
-Quadrature = Callable[[list[float], float, float], Sequence[float]]
+# A function of the variables, which gives the means from "external" to "loss".
+MeansOfARow = Callable[[list[float]], Sequence[float]]
 Bound = tuple[str, float, float]  # A variable or an output, with its least and its greatest value.
 
 _NUDGE = 1e-9  # For the slopes of the means. It must resolve a kink, which is 1e-6 wide or more.
@@ -66,7 +65,8 @@ class SlowFlow:
     """The slow system with the user's ``variables``, and with the built-in pieces' ``numbers``.
 
     On a given orbit the mean torque comes from ``tables``, if any. On one that responds it comes
-    from the ``tides`` on the body and on the primary. No step is longer than ``longest_years``.
+    from the ``tides`` on the body and on the primary. ``quadrature`` has the means that the
+    variables need, from ``slow_means``. No step is longer than ``longest_years``.
     """
 
     def __init__(
@@ -74,6 +74,7 @@ class SlowFlow:
         variables: Variables | None,
         numbers: Mapping[str, float],
         accuracy: Accuracy,
+        quadrature: "MeanTable | None",
         *,
         tables: "Averages | None" = None,
         tides: Sequence["TidalModes | None"] = (),
@@ -82,18 +83,16 @@ class SlowFlow:
     ) -> None:
         form = variables.slow_form(bool(tides)) if variables else SlowSystem(bool(tides))
         form, scales = replace(form, torques=form.torques * has_torques), dict(_SCALES)
-        module, self._quadrature = kernels.load(form), None
+        module = kernels.load(form)
         if variables:
             scales |= {f"v_{x.name}": variables.scales.get(x.name, 1.0) for x in form.variables}
-        if variables and variables.needs_quadrature:
-            self._quadrature = partial(_by_quadrature, variables, has_torques)
         self.variables: list[str] = module.VARIABLES
         self.names: list[str] = module.VARIABLES + module.OUTPUTS
         arguments = [variables.numbers[name] if variables else 0.0 for name in form.arguments]
         constants = module.prepare(*arguments, *(numbers[name] for name in module.NUMBERS))
         # A smaller nudge of e^2 is lost in the rounding of a torque, and a larger one steps over
         # the fading of a lock's hold below e = 1e-6.
-        nudges = {x: _NUDGE * scales[x] for x in scales if x.startswith("v_") and self._quadrature}
+        nudges = {x: _NUDGE * scales[x] for x in scales if x.startswith("v_") and quadrature}
         if form.responds:
             nudges |= dict.fromkeys(("spin", "log_n", "primary_spin"), _NUDGE)
             nudges["e_squared"] = 1e-14
@@ -107,15 +106,16 @@ class SlowFlow:
             [greatest.get(name, math.inf) for name in self.variables],
             [nudges.get(name, 0.0) for name in self.variables],
         ]
+        means = tables, tides, quadrature, has_torques
         self.kernel = kernels.core.SlowFlow(
-            module, constants, limits, accuracy[1:], tables, tides, numbers["first_mean_motion"]
+            module, constants, limits, accuracy[1:], *means, numbers["first_mean_motion"]
         )
 
     def solve(
         self,
         start: Sequence[float] | Floats,
         stops: Sequence[float] | Floats,
-        means: Sequence[float] | Quadrature = (),
+        means: Sequence[float] | MeansOfARow = (),
         bounds: Sequence[Bound] = (),
         *,
         elements: "Elements | None" = None,
@@ -125,17 +125,16 @@ class SlowFlow:
     ) -> tuple[list[list[float]], str | None]:
         """Follow the variables from ``start`` at the orbit ``clock``, through the orbits ``stops``.
 
-        ``means`` are those from "external" on, as constants or as a function.
+        ``means`` are those from "external" to "loss", as constants or as a function.
 
         Returns a row for each stop, or for ``every_step``, with the orbit and then the values of
         ``names``. The second result names the bound that has ended the path, if one has. The path
         ends just before it, and if it ``is_whole``, at the last pericentre before it.
         """
-        averages = ((), means) if callable(means) else (means, self._quadrature)
         places = [(self.names.index(name), low, high) for name, low, high in bounds]
         with _explained():
             rows, crossed = self.kernel.solve(
-                elements, averages, start, clock, stops, places, is_whole, every_step
+                elements, means, start, clock, stops, places, is_whole, every_step
             )
         return rows, self.names[crossed] if crossed >= 0 else None
 
@@ -150,9 +149,7 @@ class SlowFlow:
         """Advance each of the kernels' states in place, to its orbit ``until`` or to an event."""
         ends, places = np.broadcast_to(until, len(states)).astype(float), self._places(states)
         with _explained():
-            self.kernel.follow(
-                elements, ((), self._quadrature), as_rows(states), places, ends, is_a_history, stop
-            )
+            self.kernel.follow(elements, as_rows(states), places, ends, is_a_history, stop)
 
     def variables_of(self, states: np.ndarray) -> Floats:
         """Return a row of the slow variables for each of the kernels' states."""
@@ -170,7 +167,7 @@ class SlowFlow:
         elements: "Elements | None",
         rows: Floats,
         places: Sequence[ArrayLike] = (0, 0, 1),
-        means: Sequence[float] | Quadrature = (),
+        means: Sequence[float] | MeansOfARow = (),
     ) -> dict[str, Floats]:
         """Return by name the rates in tau and the outputs, for these rows of the variables.
 
@@ -178,9 +175,8 @@ class SlowFlow:
         """
         columns = np.empty((len(rows), 3))
         columns[:, 0], columns[:, 1], columns[:, 2] = places
-        averages = ((), means) if callable(means) else (means, self._quadrature)
         return dict(
-            zip(self.names, self.kernel.values(elements, averages, rows, columns).T, strict=True)
+            zip(self.names, self.kernel.values(elements, means, rows, columns).T, strict=True)
         )
 
     def _places(self, states: np.ndarray) -> Integers:
@@ -199,14 +195,9 @@ def on_a_given_orbit(
     own, (friction, pull) = family.variables, family.couplings
     numbers = {"mantle_coupling": friction * has_torques, "core_coupling": pull}
     numbers["first_mean_motion"] = own.numbers["n"] if own else 0.0
-    return SlowFlow(own, numbers, accuracy, tables=tables, has_torques=has_torques)
-
-
-def _by_quadrature(
-    variables: Variables, has_torques: bool, row: list[float], e: float, n: float
-) -> list[float]:
-    added, *rates = variables.means(row[0], row[4 : 4 + len(variables.slow)], e, n)
-    return [added * has_torques, 0.0, 0.0, 0.0, 0.0, *rates]
+    return SlowFlow(
+        own, numbers, accuracy, family.quadrature, tables=tables, has_torques=has_torques
+    )
 
 
 @contextmanager

@@ -44,8 +44,9 @@ def variables_along(
     coupled = [f"v_{each.name}" for each in followed(model)._variables]
     if not model._variables:
         return {}
+    passengers = [x for x in (f"v_{each.name}" for each in model._variables) if x not in coupled]
     with silence():  # The history has given the warnings that bear on it.
-        interval = _interval(model, samples, years)
+        interval = _interval(model, samples, years, bool(passengers))
     family, variables = interval.family, interval.family.variables
     assert variables
     theta, spin, core, n, clock = np.transpose(
@@ -55,9 +56,8 @@ def variables_along(
     states["core"], states["motion"], states["clock"] = core, n, clock
     for name, values in zip(coupled, np.transpose([x.variables for x in samples]), strict=True):
         states[name] = values
-    passengers = [x for x in (f"v_{each.name}" for each in model._variables) if x not in coupled]
     # Among the resonances, a libration decides the means of these.
-    is_near = family.has_phases and np.abs(spin).min() < _highest_resonance(family) + 1
+    is_near = passengers and family.has_phases and min(abs(spin)) < _highest_resonance(family) + 1
     swung = variables.depending_on({"theta", *family.feeling_a_swing} - {"spin"}) if is_near else ()
     without_a_mean = [x for x in passengers if x[2:] in swung or not variables.has_a_mean]
     most = _MOST_WITHOUT_A_MEAN if without_a_mean else _MOST_ORBITS
@@ -103,12 +103,19 @@ def outputs_along(
     return {split(key)[1]: evaluate(parse(text), values) + 0 * e for key, text in formulas.items()}
 
 
-def _interval(model: Model, samples: Sequence[Sample], years: float | None) -> TimeInterval:
-    """Return the interval of the whole model. That of an orbit that evolves has its range alone."""
+def _interval(
+    model: Model, samples: Sequence[Sample], years: float | None, has_passengers: bool
+) -> TimeInterval:
+    """Return the interval of the whole model. That of an orbit that evolves has its range alone.
+
+    Unless the model ``has_passengers``, nothing is run again, and the highest e is range enough.
+    """
     if not model._evolves:
         return interval_of(model, years, True)
     e, log_n = np.transpose([(x.eccentricity, np.log(x.mean_motion)) for x in samples])
     ranges = (e.min(), e.max() + 1e-7), (log_n.min(), log_n.max() + 1e-7)
+    if not has_passengers:
+        ranges = (e.max(), e.max()), (log_n[0], log_n[0])
     whole = followed(model, True)
     return TimeInterval(whole, flow_over(Family.over(whole, ranges)), None, None, None)
 

@@ -34,7 +34,9 @@ _SAMPLES = 4096  # that a history keeps at most
 
 @dataclass(frozen=True, repr=False, eq=False)
 class History(Result):
-    """One spin history. As an array, it has the columns ``time``, ``theta`` and ``spin``.
+    """The course of one spin through time, with its outcome, as ``evolve`` returns it.
+
+    As an array, a history has the columns ``time``, ``theta`` and ``spin``.
 
     On an orbit that does not change, the outcome is a claim about all later time, and the history
     ends when it is shown. On one that does, it is the state at the end of the run.

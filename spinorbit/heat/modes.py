@@ -5,7 +5,6 @@ squares of their lines are Chebyshev series in e^2, over bands of e that are fit
 """
 
 import math
-from bisect import bisect_right
 from functools import lru_cache, partial
 
 import numpy as np
@@ -25,11 +24,6 @@ _TERMS = 20  # of a band's series, which leave only rounding
 # Of the strongest mode's weight. The kink of a fainter one holds no spin against the others.
 _FAINT = 1e-9
 _NEGLIGIBLE = 1e-15  # a mode's weight, beside the largest that vanishes with e
-
-
-def band_of(e_squared: float) -> int:
-    bands = kernels.core.BANDS
-    return min(bisect_right(bands, math.sqrt(e_squared)), len(bands) - 1) - 1
 
 
 class Tide:

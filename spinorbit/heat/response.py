@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import kernels
-from ..averaging.slow_flow import OF_A_PATH, Quadrature, SlowFlow
+from ..averaging.slow_flow import OF_A_PATH, MeansOfARow, SlowFlow
 from ..caveats import cached_with_warnings, silence
 from ..dynamics.love_range import LoveRange, love_range_of
 from ..dynamics.measures import spins_of
-from ..dynamics.orbit.lines import lines_of
+from ..dynamics.orbit.lines import band_of, lines_of
 from ..dynamics.planar.equation import on_a_fixed_orbit, without_torques
 from ..dynamics.planar.family import model_at
 from ..dynamics.planar.user_torques import UserTorques
-from ..dynamics.variables.roles import Variables, followed, torques_of
+from ..dynamics.variables.roles import Variables, followed, slow_means, torques_of
 from ..errors import ComputationError
 from ..kernels.routines import on_floats
 from ..model import keys
@@ -25,7 +25,7 @@ from ..model.derived import size_of_orbit
 from ..model.model import Model
 from ..model.primary import in_its_keys
 from ..resonance import Harmonic, spin_of
-from .modes import Tide, band_of
+from .modes import Tide
 
 # Of 3 C spin^2 over the orbit's moment of inertia. At 1 a lock is unstable, by Darwin's criterion,
 # and its rates are infinite. They have grown twentyfold here.
@@ -140,7 +140,8 @@ class Response:
             numbers[f"{name}strength"] = body.tide.strength if body else 0.0
             numbers[f"{name}inertia"] = body.inertia if body else 0.0
         tides = [x.tide.modes if x and x.tide.strength else None for x in bodies.values()]
-        return SlowFlow(self.variables, numbers, OF_A_PATH, tides=tides, longest_years=years)
+        own, quadrature = self.variables, slow_means(self.model, (None, None))
+        return SlowFlow(own, numbers, OF_A_PATH, quadrature, tides=tides, longest_years=years)
 
     def _body(self, model: Model, love_range: LoveRange) -> Body:
         values = {key: float(value) for key, value in model._values}
@@ -204,21 +205,15 @@ class Response:
 
     # Rates
 
-    def means(self, lock: Lock | Callable[[Slow], Lock]) -> Sequence[float] | Quadrature:
+    def means(self, lock: Lock | Callable[[Slow], Lock]) -> Sequence[float] | MeansOfARow:
         """Return what the slow system needs of the user's torques and of a lock or its function."""
         if isinstance(lock, Lock) and not self.model._torques:
             return 0.0, *lock.means
 
-        def means(row: list[float], e: float, n: float) -> tuple[float, ...]:
+        def means(row: list[float]) -> tuple[float, ...]:
             slow = Slow.of_a_row(row)
             held = lock if isinstance(lock, Lock) else lock(slow)
-            own = self._near(slow.e_squared)[0]
-            added, *rates = (
-                own.means(slow.spin, slow.variables, e, n)
-                if own and own.needs_quadrature
-                else [0.0]
-            )
-            return self.external(slow) / self.mantle + added, *held.means, *rates
+            return self.external(slow) / self.mantle, *held.means
 
         return means
 
@@ -270,15 +265,12 @@ class Response:
 
     def user_near(self, e_squared: float) -> UserTorques | None:
         """Return the user's torques at the top of this band of e, where harmonics are most."""
-        return self._near(e_squared)[1]
+        return self._users(band_of(max(e_squared, 0.0))) if self.model._torques else None
 
-    def _near(self, e_squared: float) -> tuple[Variables | None, UserTorques | None]:
-        return self._users(band_of(max(e_squared, 0.0))) if self.model._torques else (None, None)
-
-    def _user_in_a_band(self, i: int) -> tuple[Variables | None, UserTorques | None]:
+    def _user_in_a_band(self, i: int) -> UserTorques | None:
         with silence():
             top = min(kernels.core.BANDS[i + 1], float(keys.MAX_ECCENTRICITY))
-            return torques_of(model_at(self.model, top, self.mean_motion))
+            return torques_of(model_at(self.model, top, self.mean_motion))[1]
 
     def external(self, slow: Slow) -> float:
         """Return the user's torque averaged over both angles, over C n^2."""

@@ -6,10 +6,12 @@ needs.
 
 import json
 import math
+from bisect import bisect_right
 from typing import NamedTuple
 
 import numpy as np
 
+from ... import kernels
 from ...arrays import Floats
 from ...kernels.routines import on_arrays
 from ...model.hansen import decay
@@ -43,6 +45,12 @@ def points_for(eccentricity: float) -> int:
     """Return how many even steps in an orbit resolve the forcing."""
     needed = 2 * _E_FOLDS / decay(eccentricity) if eccentricity > 1e-3 else 1
     return max(1 << math.ceil(math.log2(needed + 16)), _FEWEST_POINTS)
+
+
+def band_of(e_squared: float) -> int:
+    """Return the number of the band of the kernels' ``BANDS`` that holds this eccentricity."""
+    bands = kernels.core.BANDS
+    return min(bisect_right(bands, math.sqrt(e_squared)), len(bands) - 1) - 1
 
 
 def position_at(e: Floats | float, tau: Floats) -> list[Floats]:

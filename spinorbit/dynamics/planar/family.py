@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -27,7 +27,7 @@ from ...reading.units import Exact
 from ..orbit.ephemeris import Range
 from ..polynomials import basis_on_grid, chebyshev_nodes, golden_lattice, series_on_grid
 from ..states import new_states
-from ..variables.roles import NEGLIGIBLE_LAG, followed, torques_of
+from ..variables.roles import NEGLIGIBLE_LAG, followed, slow_means, torques_of
 from .equation import (
     TWO_PI,
     Equation,
@@ -41,6 +41,9 @@ from .fourier_terms import FourierTerms
 from .memory import Memory, highest_decade
 from .memory_zones import memory_zones
 from .user_torques import UserTorques
+
+if TYPE_CHECKING:
+    from ...kernels._core import MeanTable
 
 # Of each torque, the last term kept. Holding e for an orbit errs by about as much for Mercury.
 _LAST_TERM = 1e-6
@@ -143,6 +146,15 @@ class Family:
     def has_a_mean(self) -> bool:
         """Whether the user's variables, if there are any, can be averaged."""
         return not self.variables or self.variables.has_a_mean
+
+    @property
+    def quadrature(self) -> "MeanTable | None":
+        """The table of the means that the user's slow variables need, if they need any."""
+        if not self.variables:
+            return None
+        e, n = self.nodes[0].terms.eccentricity, self.nodes[0].mean_motion
+        orbit = e if self.sizes[0] == 1 else None, n if self.sizes[1] == 1 else None
+        return slow_means(self._model or self.variables.model, orbit)
 
     @property
     def reach(self) -> float:

@@ -98,7 +98,7 @@ class UserTorques:
         self._probes = np.random.default_rng(0).uniform(
             [0, -1, 0], [2 * np.pi, 3, 2 * np.pi], (_PROBES, 3)
         )
-        used = {name for term in form.terms for name in syntax.names(syntax.parse(term.formula))}
+        used = syntax.names_in(term.formula for term in form.terms)
         self.size, self.noise = self._size_and_noise()
         self.in_the_spin = _in_the_spin(form, numbers, self._probes[:_BOUNDED_PROBES])
         self._angles_used = "theta" in used, bool(used & {*TORQUE_VARIABLES[2:]})

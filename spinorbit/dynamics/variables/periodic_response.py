@@ -10,9 +10,10 @@ are evaluated as they stand, and nothing is compiled.
 """
 
 import math
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,12 +24,14 @@ from ...model.formulas import function_of
 from ..orbit.lines import position_at
 from ..planar.user_torques import angles
 
+ROUNDING = 1e-11  # Of a formula's largest value, below which the response leaves it unknown.
 _SETTLED = 1e-11  # Of a variable's size: the last correction of a response that has been found.
 _RESOLVED = 1e-10  # Of the largest value: a smaller Fourier coefficient needs no points.
 _MOST_ITERATIONS = 200  # Coefficients that vary along the orbit take some tens.
 _NUDGE = 1e-5  # Of a variable's size, for the slopes of the rates.
-_GRIDS = (32, 256), (64, 1024), (128, 4096)  # Tried in turn. The last resolves e = 0.9.
-_PROBE_SPINS = np.array([0.61, 1.02, 2.37])  # At which a grid is chosen.
+FINEST_GRID = 128, 4096  # It resolves e = 0.9.
+_GRIDS = (32, 256), (64, 1024), FINEST_GRID  # Tried in turn.
+PROBE_SPINS = np.array([0.61, 1.02, 2.37])  # At which a grid is chosen.
 
 
 def numbers_on(numbers: Mapping[str, float], e: Any, n: Any) -> dict[str, Any]:
@@ -64,7 +67,7 @@ class PeriodicResponse:
         for sizes in _GRIDS:
             trial = replace(self, sizes=sizes)
             # Slow variables that start at zero would hide the terms that they multiply.
-            values = trial.at(_PROBE_SPINS, trial.displaced()).values
+            values = trial.at(PROBE_SPINS, trial.displaced()).values
             fields = [trial.torque(values), *trial.rates(values, self.slow)]
             highest = np.zeros(2, int)
             for field in (*fields, *(values[each.name] for each in self.fast)):
@@ -79,11 +82,11 @@ class PeriodicResponse:
     def on_the_orbit(self, eccentricity: float, mean_motion: float) -> "PeriodicResponse":
         return replace(self, numbers=numbers_on(self.numbers, eccentricity, mean_motion))
 
-    def displaced(self) -> list[float]:
-        """Return values of the slow variables that are near their starts, and in no way special."""
+    def displaced(self, scales: float = 0.137) -> list[float]:
+        """Return the slow variables so many ``scales`` past their starts, at no special values."""
         starts = (function_of(x.start)(self._values(np.ones(1))) for x in self.slow)
         pairs = zip(self.slow, starts, strict=True)
-        return [float(np.ravel(z)[0]) + 0.137 * self.scales.get(x.name, 1.0) for x, z in pairs]
+        return [float(np.ravel(z)[0]) + scales * self.scales.get(x.name, 1.0) for x, z in pairs]
 
     def held(self, spin: Any, slow: Sequence[Any]) -> dict[str, Any]:
         """Return the value of every name but the fast variables', with these ``slow`` ones."""
@@ -117,26 +120,35 @@ class PeriodicResponse:
         orders = np.fft.fftfreq(self.sizes[0], 1 / self.sizes[0])[:, None]
         turning = 1j * (spins * orders + np.arange(self.sizes[1] // 2 + 1))
         last, shrinks, damping = np.full(len(spins), np.inf), False, np.ones(len(spins))
+        spectrum = np.zeros((*x.shape[:3], turning.shape[2]), complex)
+        spectrum[:, :, 0, 0] = x.sum(axis=(2, 3))  # The guess is the same at every angle.
         for _ in range(_MOST_ITERATIONS):
             values |= {each.name: row for each, row in zip(self.fast, x, strict=True)}
             rates, size = self.rates(values, self.fast), np.abs(x).max(axis=(2, 3))
             size = np.maximum(size, np.array(scales)[:, None])
+            residual = np.fft.rfft2(rates) - turning * spectrum
             if not shrinks:
                 exponents, modes, inverse = self._modes(values, rates, size)
-            residual = np.fft.rfft2(rates) - turning * np.fft.rfft2(x)
-            each_mode = np.einsum("sij,jsmk->ismk", inverse, residual)
-            speed = (np.abs(residual).max(axis=(2, 3)) / size).max(axis=0) / math.prod(self.sizes)
-            pace = relaxes * (2 * speed + 2 * np.maximum(exponents.real.max(axis=1), 0))
-            each_mode /= turning + (pace - exponents.T)[:, :, None, None]
-            step = np.fft.irfft2(np.einsum("sij,jsmk->ismk", modes, each_mode), self.sizes)
+            if relaxes or not shrinks:
+                pace = 0.0
+                if relaxes:
+                    speed = (np.abs(residual).max(axis=(2, 3)) / size).max(axis=0)
+                    growth = np.maximum(exponents.real.max(axis=1), 0)
+                    pace = 2 * speed / math.prod(self.sizes) + 2 * growth
+                gains = 1 / (turning + (pace - exponents.T)[:, :, None, None])
+            correction = _product(modes, _product(inverse, residual) * gains)
+            step = np.fft.irfft2(correction, self.sizes)
             change = (np.abs(step).max(axis=(2, 3)) / size).max(axis=0)
             damping = np.where(change > last, np.maximum(damping / 2, 0.05), 1.1 * damping)
             damping = np.minimum(damping, 1)
             x += damping[:, None, None] * step
-            if not (change > _SETTLED).any():
+            spectrum += damping[:, None, None] * correction
+            # The corrections shrink by a steady factor, so the next may be known to be negligible.
+            is_last = (change**2 < 0.01 * _SETTLED * last) & (last < np.inf) & (damping == 1)
+            if not (change[~is_last] > _SETTLED).any():
                 break
             shrinks, last = not (change > 1e-3 * last).any(), change
-        decay = np.where(change <= _SETTLED, -exponents.real.max(axis=1), np.nan)
+        decay = np.where((change <= _SETTLED) | is_last, -exponents.real.max(axis=1), np.nan)
         x[:, ~(decay > 0)] = np.nan
         return Settled(values, 1 / np.where(decay > 0, decay, np.nan))
 
@@ -178,6 +190,12 @@ class PeriodicResponse:
 
     def _values(self, spins: Floats) -> dict[str, Any]:
         return {**self.numbers, "theta": 0.0, "spin": spins[:, None, None]}
+
+
+def _product(matrices: Any, vectors: Any) -> Any:
+    """Return each spin's matrix times its vectors, which are [variable, spin, theta, tau]."""
+    columns = matrices.transpose(2, 1, 0)[..., None, None]
+    return reduce(operator.iadd, (x * y for x, y in zip(columns, vectors, strict=True)))
 
 
 @lru_cache(maxsize=8)

@@ -9,10 +9,10 @@ If some variable is none of these, the model cannot be averaged, and is followed
 """
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -31,13 +31,17 @@ from ...generator.catalogue import (
 from ...generator.parsing import syntax
 from ...model import keys
 from ...model.constants import constants_of
-from ...model.formulas import evaluate, function_of
+from ...model.formulas import evaluate
 from ...model.model import Model
 from ...model.variables import Roles
 from ..planar.user_torques import UserTorques, user_torques
 from ..system.checks import Symmetries
-from .periodic_response import PeriodicResponse
+from .periodic_response import FINEST_GRID, PeriodicResponse
+from .quadrature import Orbit, slow_table
 from .settled_torques import SettledTorques
+
+if TYPE_CHECKING:
+    from ...kernels._core import MeanTable
 
 # Of ``SettledTorques.lag``. Above the first a history computes every orbit, and the theory warns.
 # Above the second an average is no guide at all.
@@ -55,13 +59,9 @@ _NOT_SLOW = (
 _OTHER_STARTS = 3.0, -3.0  # In scales. From there the fast variables must settle alike.
 
 
-def _names(formulas: Iterable[str]) -> set[str]:
-    return {name for formula in formulas for name in syntax.names(syntax.parse(formula))}
-
-
 def _closure(names: set[str], variables: Sequence[Variable]) -> set[str]:
     """Return these names, and all that the rates of the variables among them depend on."""
-    more = names | _names(each.rate for each in variables if each.name in names)
+    more = names | syntax.names_in(each.rate for each in variables if each.name in names)
     return names if more == names else _closure(more, variables)
 
 
@@ -86,10 +86,12 @@ def followed(model: Model, with_passengers: bool = False) -> Model:
 def _followed(model: Model, with_passengers: bool) -> Model:
     assert model._torques
     terms = model._torques.terms
-    coupled = _closure(_names(term.formula for term in terms), model._variables)
+    coupled = _closure(syntax.names_in(term.formula for term in terms), model._variables)
     kept = tuple(each for each in model._variables if with_passengers or each.name in coupled)
     used = (
-        _names(x for each in kept for x in (each.rate, each.start)) | coupled | {*BASIC_ARGUMENTS}
+        syntax.names_in(x for each in kept for x in (each.rate, each.start))
+        | coupled
+        | {*BASIC_ARGUMENTS}
     )
     used |= {"inertia_factor", "mass", "radius"} if any(x.over_inertia for x in terms) else set()
     arguments = tuple(name for name in model._torques.arguments if name in used)
@@ -135,8 +137,8 @@ def _slow_among(trial: "Variables", coupled: set[str]) -> tuple[str, ...]:
     users += [each.rate for each in others if each.name in coupled]
     for _ in everything:
         fast = _ANGLES | {each.name for each in others} - slow
-        slow -= {x for names in map(_names, zip(users)) if names & fast for x in names}
-        slow -= {each.name for each in others if _names([each.rate]) & fast}
+        slow -= {x for names in map(syntax.names_in, zip(users)) if names & fast for x in names}
+        slow -= {each.name for each in others if syntax.names_in([each.rate]) & fast}
     return tuple(each.name for each in everything if each.name in slow | stated)
 
 
@@ -159,7 +161,7 @@ def _check_they_are_slow(response: PeriodicResponse) -> None:
     slopes = _linearised(response, response.at(_PROBE_SPINS).values, response.slow)[1]
     for i, each in enumerate(response.slow):
         share = math.tau * np.abs(slopes[:, i, i]).max()
-        if share > _NOT_SLOW and _names([each.rate]) & fast:
+        if share > _NOT_SLOW and syntax.names_in([each.rate]) & fast:
             warn(
                 "not-slow",
                 f"{each.name} is stated as slow, but relaxes in {1 / share:.2g} orbits, and its "
@@ -208,6 +210,14 @@ def torques_of(
         return variables, SettledTorques(variables.response_on(), variables.roles.symmetry)
     form = Torques(variables.frozen.torques, variables.frozen.arguments)
     return variables, UserTorques(form, variables.numbers, like, others)
+
+
+@lru_cache(maxsize=8)  # All the families and the paths of an orbit that evolves share one table.
+def slow_means(model: Model, orbit: Orbit) -> "MeanTable | None":
+    """Return the ``slow_table`` of a followed model, or None if its slow system needs none."""
+    if not model._variables or not (own := Variables(model)).needs_quadrature:
+        return None
+    return slow_table(own.response_on(), orbit, own._is_mixed, own._averaged)
 
 
 @dataclass(frozen=True)
@@ -268,7 +278,7 @@ class Variables:
     # With the slow variables at their starts
 
     def _frozen(self, formula: str) -> str:
-        if not _names([formula]) & {*self.roles.slow}:
+        if not syntax.names_in([formula]) & {*self.roles.slow}:
             return formula
         starts = {
             x.name: syntax.to_formula(syntax.parse(x.start), {"theta": "0"}) for x in self.slow
@@ -305,14 +315,14 @@ class Variables:
         """Whether a slow variable acts through an angle or a fast variable, so that the mean torque
         is no formula in it."""
         slow, fast = {*self.roles.slow}, _ANGLES | {each.name for each in self.fast}
-        in_torques = (_names([term.formula]) for term in self._form.terms)
-        in_rates = _names(each.rate for each in self.fast)
+        in_torques = (syntax.names_in([term.formula]) for term in self._form.terms)
+        in_rates = syntax.names_in(each.rate for each in self.fast)
         return bool(in_rates & slow or any(names & slow and names & fast for names in in_torques))
 
     @cached_property
     def _averaged(self) -> list[Variable]:
         fast = _ANGLES | {each.name for each in self.fast}
-        return [each for each in self.slow if _names([each.rate]) & fast]
+        return [each for each in self.slow if syntax.names_in([each.rate]) & fast]
 
     @cached_property
     def has_a_mean(self) -> bool:
@@ -368,24 +378,11 @@ class Variables:
 
     @property
     def needs_quadrature(self) -> bool:
-        """Whether the slow system takes any mean from ``means``."""
+        """Whether the slow system takes any mean from ``slow_means``."""
         return not self.roles.obstacle and (self._is_mixed or bool(self._averaged))
 
     def response_on(self, *orbit: float) -> PeriodicResponse:
         """Return the response, on this orbit or at a given e and n. e must not be far higher."""
-        response = self.response or self.on_a_grid((128, 4096))
+        response = self.response or self.on_a_grid(FINEST_GRID)
         is_its_own = orbit in ((), (self.numbers["eccentricity"], self.numbers["n"]))
         return response if is_its_own else response.on_the_orbit(*orbit)
-
-    @np.errstate(all="ignore")
-    def means(self, spin: float, slow: Sequence[float], e: float, n: float) -> list[float]:
-        """Return the acceleration that the slow variables add through a quadrature, over n^2, and
-        the mean rates per year of those that are averaged."""
-        response, spins = self.response_on(e, n), np.array([spin])
-        values = response.at(spins, slow).values if self.fast else response.held(spin, slow)
-        formulas = [function_of(each.rate)(values) for each in self._averaged]
-        found = [0.0, *(float(np.add.reduce(x, None)) / np.size(x) for x in formulas)]
-        if self._is_mixed:
-            moved, frozen = map(response.torque, (values, response.at(spins).values))
-            found[0] = float((moved - frozen).mean())
-        return found

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ...arrays import Floats
-from ...averaging.slow_flow import Bound, Quadrature, SlowFlow
+from ...averaging.slow_flow import Bound, MeansOfARow, SlowFlow
 from ...dynamics.planar.equation import TWO_PI
 from ...heat.clearance import nearest_approach
 from ...heat.response import Response, Slow
@@ -27,7 +27,7 @@ class Path:
     """
 
     flow: SlowFlow
-    means: Sequence[float] | Quadrature
+    means: Sequence[float] | MeansOfARow
     knots: list[float]
     states: list[Slow]
     orbits: int
@@ -50,7 +50,7 @@ class Path:
 def follow(
     response: Response,
     flow: SlowFlow,
-    means: Sequence[float] | Quadrature,
+    means: Sequence[float] | MeansOfARow,
     start: Slow,
     until: float,
     longest: int,
