@@ -122,6 +122,8 @@ class SlowSystem:
 
     ``variables`` are the user's slow ones, and ``torques`` what those add to the spin's drift. The
     rates of the ``averaged`` variables depend on an angle, so their means are supplied as numbers.
+    If the system ``has_a_quadrature``, that supplies those means and a part of "external", and also
+    the derivatives of each in the spin and in the ``variables``.
     """
 
     responds: bool = False
@@ -129,6 +131,7 @@ class SlowSystem:
     variables: tuple[Variable, ...] = ()
     averaged: tuple[str, ...] = ()
     arguments: tuple[str, ...] = BASIC_ARGUMENTS
+    has_a_quadrature: bool = False
 
     @property
     def module(self) -> str:

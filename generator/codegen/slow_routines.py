@@ -1,13 +1,14 @@
 """The routines of a slow system: its rates with its outputs, and their Jacobian."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import sympy as sp
 
 from ..catalogue import MEANS, SlowSystem
 from ..parsing.terms import users_piece
 from ..physics import core, slow
-from ..physics.equation import mean_motion
+from ..physics.equation import mean_motion, spin
 from ..physics.orbit import kepler, response
 from ..physics.steps import Steps
 from ..physics.symbols import parameter
@@ -19,8 +20,8 @@ from .routine import Routine, analyse
 class SlowRoutines:
     """All that is generated for one slow system.
 
-    Both routines take the ``variables`` and then the ``means``. Their parameters are the user's
-    numbers, and then the built-in pieces' ``numbers``.
+    Both routines take the ``variables`` and then the ``means``, and last any derivatives of a
+    quadrature. Their parameters are the user's numbers, and then the built-in pieces' ``numbers``.
     """
 
     variables: list[str]
@@ -42,7 +43,11 @@ def slow_routines(form: SlowSystem) -> SlowRoutines:
     pieces = [core.piece(), users_piece(form, steps, numbers | moving, averaged)]
     if form.responds:
         pieces.append(response.piece(slow.acceleration_by(pieces), steps))
-    variables, outputs, whole = slow.definitions(pieces, [*means, *averaged.values()], steps)
+    by = [spin, *(parameter(f"v_{each.name}") for each in form.variables)]
+    pairs = product([slow.external, *averaged.values()], by * form.has_a_quadrature)
+    partials = {pair: parameter(f"partial_{i}") for i, pair in enumerate(pairs)}
+    means += averaged.values()
+    variables, outputs, whole = slow.definitions(pieces, means, partials, steps)
     used = {x for each in whole.outputs.values() for x in steps.inputs_of(each)}
     built_in = sorted(used - {*whole.inputs, *numbers.values()}, key=str)
     if form.variables:  # The built-in formulas are finite as they stand.

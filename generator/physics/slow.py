@@ -14,7 +14,7 @@ What has no closed form enters as one of the ``MEANS`` of the catalogue, which t
 as numbers: the sums over the tide's modes, the tables of a resonance, or a quadrature.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import sympy as sp
 
@@ -29,6 +29,9 @@ hold, stretch = sp.symbols("hold stretch", real=True)
 drift, external, damping, frequency = sp.symbols("drift external damping frequency", real=True)
 lead = sp.Symbol("lead", real=True)  # The spin's mean over time, less its mean over the phase.
 
+# The symbol for the derivative of a mean in a variable, under that mean and that variable.
+Partials = Mapping[tuple[sp.Symbol, sp.Symbol], sp.Symbol]
+
 
 def acceleration_by(pieces: Sequence[Piece]) -> sp.Expr:
     """Return the mantle's acceleration by the torques of these pieces, over n^2."""
@@ -36,17 +39,24 @@ def acceleration_by(pieces: Sequence[Piece]) -> sp.Expr:
 
 
 def rates_of(
-    pieces: Sequence[Piece], steps: Steps
+    pieces: Sequence[Piece], partials: Partials, steps: Steps
 ) -> tuple[dict[sp.Symbol, sp.Expr], dict[str, sp.Expr]]:
     """Return the rate in tau of each variable, and the outputs by name.
 
     The orbit is given, unless a piece has ``log_n`` among its variables.
     """
+
+    def slope_of(value: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+        """Return a derivative, with its part through the means."""
+        means = (mean for mean, by in partials if by == variable)
+        through = (steps.slope(value, mean) * partials[mean, variable] for mean in means)
+        return sp.Add(steps.slope(value, variable), *through)
+
     own = {name: each for piece in pieces for name, each in piece.slow.items()}
     of_log_n = steps.name(own.pop(log_n).rate / mean_motion) if log_n in own else stretch
-    torques = acceleration_by(pieces)
+    torques = external + acceleration_by(pieces)
     rates = {
-        spin: (1 - hold) * (drift + external + torques - spin * of_log_n),
+        spin: (1 - hold) * (drift + torques - spin * of_log_n),
         log_n: of_log_n,
         turns: spin / (2 * sp.pi),
     }
@@ -57,10 +67,10 @@ def rates_of(
     if of_log_n != stretch:  # The spin is then taken to rotate uniformly.
         return rates, outputs
     # A variable z that the spin drives answers a libration with the amplitude z_s / (i w - z_z).
-    slope, inertia, following = steps.slope(torques, spin), sp.S.Zero, sp.S.Zero
+    slope, inertia, following = slope_of(torques, spin), sp.S.Zero, sp.S.Zero
     for name in own:
-        by_spin, by_itself = (steps.slope(rates[name], x) for x in (spin, name))
-        entrained = steps.slope(torques, name) * by_spin / (frequency**2 + by_itself**2)
+        by_spin, by_itself = (slope_of(rates[name], x) for x in (spin, name))
+        entrained = slope_of(torques, name) * by_spin / (frequency**2 + by_itself**2)
         slope, inertia = slope - entrained * by_itself, inertia + sp.Abs(entrained)
         following += sp.Abs(entrained * by_itself)
         rates[name] += by_spin * lead
@@ -68,18 +78,19 @@ def rates_of(
     # The variables' rate of relaxation over the frequency. Unless it is small, their damping is
     # that of a small libration only, since a wide one is slower.
     outputs |= {"entrained": inertia, "following": following / (inertia * frequency + 1e-300)}
-    return rates, {"push": external + torques - spin * stretch, **outputs}
+    return rates, {"push": torques - spin * stretch, **outputs}
 
 
 def definitions(
-    pieces: Sequence[Piece], means: Sequence[sp.Symbol], steps: Steps
+    pieces: Sequence[Piece], means: Sequence[sp.Symbol], partials: Partials, steps: Steps
 ) -> tuple[list[sp.Symbol], list[str], Definition]:
     """Return the variables, the names of the outputs, and one definition of all that is compiled.
 
     That has ``value_i`` for each rate and then each output, and ``slope_i_j`` for each derivative
-    of a rate that is not zero. j counts the variables, and then the ``means``.
+    of a rate that is not zero. j counts the variables, and then the ``means``. The ``partials``
+    are the last inputs, and nothing is differentiated in them.
     """
-    rates, outputs = rates_of(pieces, steps)
+    rates, outputs = rates_of(pieces, partials, steps)
     inputs = [*rates, *means]
     found = {f"value_{i}": x for i, x in enumerate([*rates.values(), *outputs.values()])}
     for i, (name, rate) in enumerate(rates.items()):
@@ -87,4 +98,5 @@ def definitions(
         for j, variable in enumerate(inputs):
             if (name != action or variable == damping) and (slope := steps.slope(rate, variable)):
                 found[f"slope_{i}_{j}"] = slope
+    inputs += partials.values()
     return [*rates], [*outputs], Definition("rates", "", inputs, found, steps.definitions)

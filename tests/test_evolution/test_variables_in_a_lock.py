@@ -50,6 +50,33 @@ def test_a_wide_libration_decays_as_it_does_orbit_by_orbit(piece):
     assert run.final_variables["x"] == pytest.approx(path.variables["x"][0], abs=1e-3)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "piece",
+    [
+        Piece(
+            "a friction that grows, and varies along the orbit",
+            slow={"x": {"rate": "n / 1e6", "start": 0}},
+            torques={"friction": "-2e-6 * n**2 * x * (spin - 1) / distance**2"},
+        ),
+        Piece(
+            "a lagging push, whose rate varies along the orbit",
+            slow={"x": {"rate": "n * ((spin - 1) / distance**2 - x) / 1e3", "start": 0}},
+            torques={"push": "-3e-3 * n**2 * x / distance**2"},
+        ),
+    ],
+    ids=["friction", "push"],
+)
+def test_an_averaged_libration_is_damped_through_a_quadrature_too(piece):
+    round_orbit = {"eccentricity": 1e-4, "history": {"eccentricity": "1e-4 + 1e-12 * t"}}
+    model = planet(piece, law="none", **round_orbit)
+    run = spinorbit.evolve(model, 0.1, 1, 200_000 * PERIOD)
+    path = spinorbit.trajectory(model.replace(history=None), 0.1, 1, [run.years])
+    expected = libration(path.theta, path.spin)[0]
+    assert run.averaged_years > 0.9 * run.years and expected < 0.05
+    assert libration(run.final_theta, run.final_spin) == pytest.approx(expected, rel=0.01, abs=0)
+
+
 FACING = Piece(
     "facing",
     fast={

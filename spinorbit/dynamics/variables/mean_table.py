@@ -53,6 +53,11 @@ class Axis:
         """Return an axis along which the means are read at this value, whatever a point says."""
         return cls(lambda _: value, (0, 0), 1, math.inf)
 
+    @property
+    def unit(self) -> float:
+        """The width of the first box, as a typical size of the variable."""
+        return self.value_at(1) - self.value_at(0)
+
 
 class Halves(NamedTuple):
     """The two ``boxes`` below and above the value ``cut`` of an ``axis``."""
@@ -105,8 +110,8 @@ def tabulate(
         with np.errstate(all="ignore"):
             return _Fit(quotients, axes, tolerance, box).result()
 
-    whole, periods = tuple(axis.ends for axis in axes), [axis.period for axis in axes]
-    return kernels.core.MeanTable(fit, exactly, whole, periods, [*factors, None])
+    whole = tuple(axis.ends for axis in axes)
+    return kernels.core.MeanTable(fit, exactly, whole, axes, [*factors, None])
 
 
 def _halves(axes: Sequence[Axis], box: Box, i: int) -> Halves | None:

@@ -374,7 +374,8 @@ class Variables:
             if term != frozen and not self._is_mixed:
                 added += [term, replace(frozen, formula=f"-{frozen.formula}")]
         averaged = tuple(each.name for each in self._averaged)
-        return SlowSystem(responds, (*added,), self.slow, averaged, self._form.arguments)
+        parts = (*added,), self.slow, averaged, self._form.arguments
+        return SlowSystem(responds, *parts, self.needs_quadrature)
 
     @property
     def needs_quadrature(self) -> bool:
