@@ -15,13 +15,14 @@ from spinorbit.dynamics.variables.periodic_response import PeriodicResponse
 LIFE, HOUR = 2e6, "2*true_anomaly - 2*theta"
 
 
-def thinning(size=SIZE, **changes):
+def thinning(size=SIZE, air=None, **changes):
     """The atmosphere, whose air is lost faster under a high bulge. Thin air lags less."""
     lag = "(lag * (1 + air) / 2)"
+    lost = {"rate": "-air * (1 + bulge_x**2 + bulge_y**2) / life", "start": 1}
     variables = {
         "bulge_x": {"rate": f"(cos({HOUR}) / distance**2 - bulge_x) / {lag}", "start": 0},
         "bulge_y": {"rate": f"(sin({HOUR}) / distance**2 - bulge_y) / {lag}", "start": 0},
-        "air": {"rate": "-air * (1 + bulge_x**2 + bulge_y**2) / life", "start": 1, "slow": True},
+        "air": {"slow": True} | (air or lost),
     }
     thermal = f"-size * air * n**2 * (bulge_x * sin({HOUR}) - bulge_y * cos({HOUR})) / distance**3"
     torques = {"thermal": thermal, "parameters": {"life": f"{LIFE} yr", "size": size}}
@@ -47,6 +48,12 @@ def solved(spin, years, e=lambda t: 0.05, n=lambda t: 1, size=SIZE, **options):
 def test_the_time_to_spin_down_as_the_air_thins():
     expected = solved(3, 1e7, events=lambda t, state: state[0] - 1.2).t_events[0][0]
     assert spinorbit.spindown(thinning(), 3, 1.2).time == pytest.approx(expected, rel=1e-7, abs=0)
+
+
+def test_air_that_starts_at_zero_does_not_hide_how_far_its_bulge_will_lag():
+    model = thinning(3e-3, air={"rate": "(1 - air) / life", "start": 0})
+    with pytest.warns(ValidityWarning, match="lag behind"):
+        spinorbit.spindown(model, 5, 4)
 
 
 def test_air_that_is_lost_comes_to_rest_at_zero():

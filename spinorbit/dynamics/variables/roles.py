@@ -186,7 +186,7 @@ def _obstacle(response: PeriodicResponse | None, roles: Roles) -> str:
             return f"{names} {'do' if response.fast[1:] else 'does'} not settle at a constant spin"
         if any((np.abs(x[each.name] - own) > 1e-6 * (1 + np.abs(own))).any() for x in others):
             return f"{each.name} settles in more ways than one at a constant spin"
-    if not SettledTorques(response, roles.symmetry).lag <= MOST_LAG:
+    if not SettledTorques(response, roles.symmetry).lag_at(None) <= MOST_LAG:
         return (
             f"the spin changes before {names} can settle. If a variable changes little in an "
             "orbit, state it as slow"

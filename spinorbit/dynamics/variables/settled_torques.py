@@ -5,6 +5,7 @@ the drift, the pendulums and the theory of capture take them as they take any ot
 """
 
 import math
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -47,14 +48,29 @@ class SettledTorques(UserTorques):
     def lag(self) -> float:
         """The rough relative error of taking the variables as settled while the spin changes.
 
-        That is the inertia that they add by lagging behind, or the spin that a transient may give.
+        It is the greater of the errors with the slow variables at their starts and at their typical
+        sizes, since one that starts at zero may hide the whole torque.
         """
-        values, relaxation = self.response.at(_SPINS)
+        response = self.response
+        starts, scales = (
+            response.displaced(0),
+            (response.scales.get(x.name, 1.0) for x in response.slow),
+        )
+        typical = [math.copysign(max(abs(x), y), x) for x, y in zip(starts, scales, strict=True)]
+        return float(np.fmax(self.lag_at(None), self.lag_at(typical) if typical != starts else 0))
+
+    def lag_at(self, slow: Sequence[float] | None) -> float:
+        """Return the ``lag`` at these values of the slow variables, or with None at their starts.
+
+        That is the inertia that the fast variables add by lagging behind, or the spin that a
+        transient may give.
+        """
+        values, relaxation = self.response.at(_SPINS, slow)
         torques, held = (
             self.response.torque(values | {"spin": x})
             for x in (values["spin"], values["spin"] + _NUDGE)
         )
-        settled = self.response.torque(self.response.at(_SPINS + _NUDGE).values)
+        settled = self.response.torque(self.response.at(_SPINS + _NUDGE, slow).values)
         inertia = np.abs((settled - held).mean(axis=(1, 2))) / _NUDGE
         return float(
             (relaxation * np.maximum(inertia, np.abs(torques).max() + _LEAST_TORQUE)).max()
