@@ -89,10 +89,8 @@ def tabulate(
     """
 
     def quotients(points: Floats) -> tuple[Floats, Floats]:
-        divisors = np.transpose(
-            [1 + 0 * points[:, 0] if i is None else points[:, i] for i in factors]
-        )
-        values, rounding = means(points)
+        (values, rounding), ones = means(points), np.ones(len(points))
+        divisors = np.column_stack([ones if i is None else points[:, i] for i in factors])
         return values / divisors, rounding / np.abs(divisors).max(axis=0)
 
     @lru_cache(maxsize=64)  # The steps of the slow system ask again and again at each resonance.

@@ -51,11 +51,8 @@ class SettledTorques(UserTorques):
         It is the greater of the errors with the slow variables at their starts and at their typical
         sizes, since one that starts at zero may hide the whole torque.
         """
-        response = self.response
-        starts, scales = (
-            response.displaced(0),
-            (response.scales.get(x.name, 1.0) for x in response.slow),
-        )
+        starts = self.response.displaced(0)
+        scales = (self.response.scales.get(each.name, 1.0) for each in self.response.slow)
         typical = [math.copysign(max(abs(x), y), x) for x, y in zip(starts, scales, strict=True)]
         return float(np.fmax(self.lag_at(None), self.lag_at(typical) if typical != starts else 0))
 
@@ -72,9 +69,8 @@ class SettledTorques(UserTorques):
         )
         settled = self.response.torque(self.response.at(_SPINS + _NUDGE, slow).values)
         inertia = np.abs((settled - held).mean(axis=(1, 2))) / _NUDGE
-        return float(
-            (relaxation * np.maximum(inertia, np.abs(torques).max() + _LEAST_TORQUE)).max()
-        )
+        greatest = np.abs(torques).max() + _LEAST_TORQUE
+        return float((relaxation * np.maximum(inertia, greatest)).max())
 
     def on_the_orbit(self, eccentricity: float, mean_motion: float, _: float) -> "SettledTorques":
         """Return the same torques on another orbit, whose mean is interpolated in e and n too."""
