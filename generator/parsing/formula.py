@@ -15,6 +15,7 @@ from . import syntax
 from .typography import plain_name
 
 _MAX_POWER = 100  # bounds a numeric exponent, or argument of exp or gamma, which SymPy works out
+_MAX_OF_EXP = 10**15  # Even SymPy finds so large an exponential at once.
 _MAX_BITS = 8000  # bounds the numerator and the denominator of an exact number
 _CONSTANTS = {"omega": omega, "I": sp.I, "pi": sp.pi}
 _HEADS: dict[str, Callable[..., sp.Expr]] = {
@@ -82,7 +83,13 @@ def _build(tree: syntax.Tree, constants: Mapping[str, sp.Expr], steps: Steps) ->
     # SymPy works out 9**9**9 and gamma(1e9) exactly, however long it takes.
     last = operands[-1]
     if tree.head in ("**", "gamma", "exp") and last.is_number and _exceeds(last, _MAX_POWER):
-        raise InputError(f"the formula has a power or an argument of gamma above {_MAX_POWER}")
+        if tree.head != "exp" or not last.is_real or _exceeds(last, _MAX_OF_EXP):
+            raise InputError(
+                f"the formula has a power or an argument of gamma above {_MAX_POWER}, or an "
+                f"argument of exp above {_MAX_OF_EXP:.0e}"
+            )
+        # Such a number is the tail of a peak or of a step. A logarithm in it would become a power.
+        operands = [last if last.is_Rational else sp.Rational(last.evalf(50))]
     if tree.head in ("+", "*"):
         result = (steps.sum if tree.head == "+" else steps.product)(*operands)
     elif tree.head == "negate":

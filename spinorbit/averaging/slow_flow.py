@@ -66,7 +66,8 @@ class SlowFlow:
 
     On a given orbit the mean torque comes from ``tables``, if any. On one that responds it comes
     from the ``tides`` on the body and on the primary. ``quadrature`` has the means that the
-    variables need, from ``slow_means``. No step is longer than ``longest_years``.
+    variables need, from ``slow_means``. No step is longer than ``longest_years``. If a
+    formula of the user's gives a mean, and so perhaps ``has_thresholds``, each step checks its end.
     """
 
     def __init__(
@@ -80,6 +81,7 @@ class SlowFlow:
         tides: Sequence["TidalModes | None"] = (),
         longest_years: float = math.inf,
         has_torques: bool = True,
+        has_thresholds: bool = False,
     ) -> None:
         form = variables.slow_form(bool(tides)) if variables else SlowSystem(bool(tides))
         form, scales = replace(form, torques=form.torques * has_torques), dict(_SCALES)
@@ -106,7 +108,7 @@ class SlowFlow:
             [greatest.get(name, math.inf) for name in self.variables],
             [nudges.get(name, 0.0) for name in self.variables],
         ]
-        means = tables, tides, quadrature, has_torques
+        means = tables, tides, quadrature, has_torques, has_thresholds or bool(form.variables)
         self.kernel = kernels.core.SlowFlow(
             module, constants, limits, accuracy[1:], *means, numbers["first_mean_motion"]
         )

@@ -140,8 +140,15 @@ class Response:
             numbers[f"{name}strength"] = body.tide.strength if body else 0.0
             numbers[f"{name}inertia"] = body.inertia if body else 0.0
         tides = [x.tide.modes if x and x.tide.strength else None for x in bodies.values()]
-        own, quadrature = self.variables, slow_means(self.model, (None, None))
-        return SlowFlow(own, numbers, OF_A_PATH, quadrature, tides=tides, longest_years=years)
+        return SlowFlow(
+            self.variables,
+            numbers,
+            OF_A_PATH,
+            slow_means(self.model, (None, None)),
+            tides=tides,
+            longest_years=years,
+            has_thresholds=bool(self.model._torques),
+        )
 
     def _body(self, model: Model, love_range: LoveRange) -> Body:
         values = {key: float(value) for key, value in model._values}

@@ -82,6 +82,13 @@ def test_a_function_that_needs_too_many_terms_is_computed_at_each_point():
     assert slopes == pytest.approx(values, rel=1e-8, abs=0) and sum(counts) < 1000
 
 
+def test_a_box_where_the_function_is_partly_undefined_is_halved_across_that_edge():
+    table, counts = table_of(lambda x, y: np.cos(x) * np.sqrt(0.55 - y), [LINE] * 2)
+    x = np.linspace(0, 0.99, 200)
+    found = table.at(np.column_stack([x, 0.2 + 0 * x]))[:, 0]
+    assert found == pytest.approx(np.cos(x) * np.sqrt(0.35), abs=1e-8) and sum(counts) < 1000
+
+
 def test_an_angle_repeats_and_a_held_axis_keeps_its_value():
     angle = Axis(lambda x: math.pi * x, (0, 2), 16, 2**-12, period=math.tau)
     table, _ = table_of(lambda x, y, z: x * np.sin(y) * z, [LINE, angle, Axis.held_at(3.0)])

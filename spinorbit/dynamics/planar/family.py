@@ -174,7 +174,10 @@ class Family:
             return set()
         forces = {k: x for node in self.corners for k, x in node.resonances.items()}
         swing = max(math.sqrt(2 * max(forces.values(), default=0)), _BY_A_BULGE * bool(self.memory))
-        return self.variables.feeling_a_swing(np.array([2, *forces], float) / 2, swing)
+        spins = np.array([2, *forces], float) / 2
+        strongest = max(forces, key=forces.__getitem__, default=2)
+        forced = max(self.fourier_terms(float(k) / 2).swing for k in {2, strongest})
+        return self.variables.feeling_a_swing(spins, swing, forced)
 
     @property
     def averages_a_libration(self) -> bool:
@@ -352,10 +355,16 @@ class Family:
         tau, rows = np.linspace(0, TWO_PI, 48, endpoint=False), []
         for node in self.nodes:
             user = node.user(theta, spin, tau)[0, 0] if node.user else 0 * tau
-            rows.append(np.array([*node.built_in_terms(theta, spin, tau)[::2], user]))
-        peaks = np.abs(rows).max(axis=2)
-        least = np.maximum(peaks.min(axis=0), 1e-4 * peaks.max(axis=0)) + 1e-300
-        series = (np.abs(self.series(rows)).max(axis=2) / least).reshape(*self.sizes, -1)
+            rows.append([*node.built_in_terms(theta, spin, tau)[::2], user])
+            if self.sizes[1] > 1 and node.user and node.user.depends_on_spin:
+                rows[-1] += node.user.at_fast_spins()
+        shares = []
+        for torque in zip(*rows, strict=True):
+            values = np.array(torque)[:, np.isfinite(torque).all(axis=0)]
+            peaks = np.abs(values).max(axis=1, initial=0)
+            least = max(peaks.min(), 1e-4 * peaks.max()) + 1e-300
+            shares.append(np.abs(self.series(values)).max(axis=1, initial=0) / least)
+        series = np.transpose(shares).reshape(*self.sizes, -1)
         last = series[-1], series[:, -1]
         return [float(x.max()) * (size > 1) for x, size in zip(last, self.sizes, strict=True)]
 

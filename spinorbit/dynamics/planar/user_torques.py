@@ -52,6 +52,8 @@ _TRANSFORM_POINTS = 2**19  # in one Fourier transform, which is taken once for e
 _MOST_ORDERS = 1024  # points along theta, in either
 # Along an angle, in a mean: a term may come into play only at spins far from the probes.
 _FEWEST_POINTS = 16
+# Of either sign, and 2% apart, since a change of n moves a feature in rad/yr past them.
+_FAST_SPINS = np.outer([1, -1], np.geomspace(3, 1e4, 400)).ravel()
 _BLOCK = 2**18  # points in one call, to bound the memory
 
 
@@ -188,6 +190,19 @@ class UserTorques:
     def fewest_steps(self, spin: float) -> float:
         """In one orbit of the lanes, whose steps near apocentre are up to twice the mean."""
         return 2 * np.pi * max(1 / self.longest_step, abs(spin) / self.widest_turn) * 2
+
+    def at_fast_spins(self) -> list[Floats]:
+        """Return samples of the acceleration beyond the resonances, as they are and over the spin.
+
+        In the second row a torque that grows with the spin does not dwarf a feature at a low one.
+        """
+        spins, values = self._sampled(_FAST_SPINS)
+        return [values, values / spins]
+
+    def _sampled(self, spins: Floats) -> tuple[Floats, Floats]:
+        """Return as many of these spins as are cheap to try, and an acceleration at each."""
+        theta, _, tau = np.resize(self._probes, (len(spins), 3)).T.copy()
+        return spins, self(theta, spins, tau)[0, 0]
 
     def samples(self, spin: float) -> int:
         """How many in one orbit give the mean along a body that turns at ``spin``."""

@@ -7,6 +7,7 @@ on what was read before. Where no series converges, the function itself is calle
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
@@ -16,6 +17,7 @@ from numpy.polynomial import chebyshev
 
 from ... import kernels
 from ...arrays import Floats
+from ...errors import InputError
 from ..polynomials import basis_on_grid, chebyshev_nodes, chebyshev_series, series_on_grid
 
 if TYPE_CHECKING:
@@ -105,8 +107,10 @@ def tabulate(
         widths = [high - low for low, high in box]
         if max(widths) > 1:
             return _halves(axes, box, int(np.argmax(widths)))
-        with np.errstate(all="ignore"):
+        # An error matters only at a point that is read, and is then raised again.
+        with np.errstate(all="ignore"), suppress(InputError):
             return _Fit(quotients, axes, tolerance, box).result()
+        return None
 
     whole = tuple(axis.ends for axis in axes)
     return kernels.core.MeanTable(fit, exactly, whole, axes, [*factors, None])
@@ -143,9 +147,9 @@ class _Fit:
         for i in range(len(self.axes)):
             sizes.append(self._terms_along(i))
             if not sizes[-1]:
-                is_defined = np.isfinite([*self.known.values()]).all(axis=1).any()
-                return _halves(self.axes, self.box, i) if is_defined else None
-        if math.prod(sizes[1:]) > kernels.core.MOST_TERMS_ACROSS:
+                return _halves(self.axes, self.box, i)
+        is_defined = np.isfinite([*self.known.values()]).all(axis=1).any()
+        if not is_defined or math.prod(sizes[1:]) > kernels.core.MOST_TERMS_ACROSS:
             return None
         if sizes[0] > 1:  # The slope needs the small terms too.
             sizes[0] = self.axes[0].nodes
@@ -173,6 +177,7 @@ class _Fit:
         lines = np.repeat(self.scattered[None, :2], len(along), axis=0)
         lines[:, :, i] = along[:, None]
         values = self._at(lines.reshape(-1, len(self.axes))).reshape(len(along), 2, -1)
+        values[:, np.isnan(values).all(axis=0)] = 0  # Halving this axis would not mend such a line.
         series = chebyshev_series(values[: axis.nodes])
         summed = np.einsum("pt,tlc->plc", chebyshev.chebvander(checks, axis.nodes - 1), series)
         allowed = self._allowed
@@ -210,6 +215,6 @@ class _Fit:
             values, rounding = self.means(points[[*fresh.values()]])
             values = np.where(np.isfinite(values), values, np.nan)
             self.known.update(zip(fresh, values, strict=True))
-            self.typical = np.median(np.abs([*self.known.values()]), axis=0)
+            self.typical = np.median(np.abs(np.nan_to_num([*self.known.values()])), axis=0)
             self.rounding = np.maximum(self.rounding, rounding)
         return np.array([self.known[name] for name in names])

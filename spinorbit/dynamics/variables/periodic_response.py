@@ -20,6 +20,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...generator.catalogue import MANTLE_SHARE, TORQUE_VARIABLES, Torque, Variable
+from ...generator.parsing import syntax
 from ...model.formulas import function_of
 from ..orbit.lines import position_at
 from ..planar.user_torques import angles
@@ -31,6 +32,9 @@ _MOST_ITERATIONS = 200  # Coefficients that vary along the orbit take some tens.
 _NUDGE = 1e-5  # Of a variable's size, for the slopes of the rates.
 FINEST_GRID = 128, 4096  # It resolves e = 0.9.
 _GRIDS = (32, 256), (64, 1024), FINEST_GRID  # Tried in turn.
+# From the slow variables' starts, in their scales: none, and then ever farther on either side.
+_OFFSETS = np.append(0, np.outer(0.137 * 1.5 ** np.arange(40), [1, -1]))
+_CHANGED = 1e-9  # Of a formula's value: a change that is more than rounding.
 PROBE_SPINS = np.array([0.61, 1.02, 2.37])  # At which a grid is chosen.
 
 
@@ -82,11 +86,39 @@ class PeriodicResponse:
     def on_the_orbit(self, eccentricity: float, mean_motion: float) -> "PeriodicResponse":
         return replace(self, numbers=numbers_on(self.numbers, eccentricity, mean_motion))
 
-    def displaced(self, scales: float = 0.137) -> list[float]:
-        """Return the slow variables so many ``scales`` past their starts, at no special values."""
-        starts = (function_of(x.start)(self._values(np.ones(1))) for x in self.slow)
-        pairs = zip(self.slow, starts, strict=True)
-        return [float(np.ravel(z)[0]) + scales * self.scales.get(x.name, 1.0) for x, z in pairs]
+    @property
+    def formulas(self) -> list[str]:
+        """The torques and the rates."""
+        return [x.formula for x in self.torques] + [x.rate for x in (*self.fast, *self.slow)]
+
+    def starts(self) -> list[float]:
+        """Return the starts of the slow variables, for a start at spin 1."""
+        found = (function_of(each.start)(self._values(np.ones(1))) for each in self.slow)
+        return [float(np.ravel(each)[0]) for each in found]
+
+    @np.errstate(all="ignore")
+    def displaced(self) -> list[float]:
+        """Return values of the slow variables at which they have changed the most formulas.
+
+        The values are near the starts if that is enough, and farther if a formula has a threshold.
+        """
+        formulas = [
+            x for x in self.formulas if syntax.names_in([x]) & {each.name for each in self.slow}
+        ]
+        if not formulas:
+            return self.starts()
+        starts, scales = self.starts(), [self.scales.get(each.name, 1.0) for each in self.slow]
+        rungs = np.multiply.outer(_OFFSETS, scales) + starts
+        values = replace(self, sizes=(5, 7)).held(1.37, [*rungs.T[:, :, None, None]])
+        values |= {
+            x.name: 0.1 * (3 + i) * self.scales.get(x.name, 1.0) for i, x in enumerate(self.fast)
+        }
+        changed = np.zeros(len(rungs))
+        for formula in formulas:
+            found = function_of(formula)(values) + np.zeros((len(rungs), 1, 1))
+            change, size = (np.abs(x).max(axis=(1, 2)) for x in (found - found[0], found))
+            changed += np.where(np.isfinite(size), change > _CHANGED * size, -len(formulas))
+        return [*rungs[1 + changed[1:].argmax()].tolist()]
 
     def held(self, spin: Any, slow: Sequence[Any]) -> dict[str, Any]:
         """Return the value of every name but the fast variables', with these ``slow`` ones."""

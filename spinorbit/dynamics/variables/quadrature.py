@@ -13,7 +13,8 @@ import numpy as np
 
 from ... import kernels
 from ...arrays import Floats
-from ...generator.catalogue import Variable
+from ...errors import InputError
+from ...generator.catalogue import TORQUE_VARIABLES, Variable
 from ...generator.parsing import syntax
 from ..orbit.lines import band_of
 from .mean_table import Axis, tabulate
@@ -23,11 +24,19 @@ if TYPE_CHECKING:
     from ...kernels._core import MeanTable
 
 Orbit = tuple[float | None, float | None]  # e and n, each None if the table is to range over it.
+# From a response, spins and rows of the slow variables, to each column's values as [point, theta,
+# tau], and perhaps others to be subtracted from them. With no values the column is zero.
+Fields = Callable[[PeriodicResponse, Floats, Floats], list[tuple[Floats, ...]]]
 
 _POINTS_AT_ONCE = 2**15  # Of the grid of both angles, so that the arrays stay in the cache.
 # The last term of a series, as a share of the mean. On a fixed orbit that is the error of a
 # history's steps, and on one that changes it is the last term of a family's series in e and n.
 _TOLERANCE, _ON_A_CHANGING_ORBIT = 1e-9, 1e-6
+# Of a formula's size: the change of its mean if every other angle is left out. The mean on the
+# whole grid errs by about the square of that.
+_ON_HALF_THE_GRID = 1e-6
+_LEAST_GRID = 8, 16  # Along an angle that a formula names, even if its probes did not show it.
+_BY_THETA = 1e-5  # Of a formula's size: a change with theta that is more than the grid's own error.
 _BOX = -math.log(0.8) / 2  # In -log(1 - e) and in log n. Two boxes make one band of e.
 # A peak in the spin is as narrow as the variable is slow to relax, and a narrower one than this is
 # not averaged. Where a box narrower than the second would be needed, the formula has a corner.
@@ -47,12 +56,17 @@ def torque_table(response: PeriodicResponse, orbit: Orbit) -> "MeanTable":
 
 
 def slow_table(
-    response: PeriodicResponse, orbit: Orbit, has_a_torque: bool, averaged: Sequence[Variable]
+    response: PeriodicResponse,
+    orbit: Orbit,
+    has_a_torque: bool,
+    averaged: Sequence[Variable],
+    has_a_mean: bool,
 ) -> "MeanTable":
     """Return a table of the means that depend on the slow variables.
 
     The first column is the acceleration over n^2 that the variables add by leaving their starts, or
     0 unless the table ``has_a_torque``. Then come the rates per year of the ``averaged`` variables.
+    If the model was found to have a mean, and so ``has_a_mean``, the table checks that it stays so.
     """
     in_fast = syntax.names_in(each.rate for each in response.fast)
     used = in_fast | syntax.names_in(each.rate for each in averaged)
@@ -70,13 +84,17 @@ def slow_table(
             values = response.held(spins[:, None, None], columns)
             values |= {each.name: frozen[each.name][rows] for each in response.fast}
         torques = (response.torque(values), response.torque(frozen)[rows]) if has_a_torque else ()
-        return [torques, *zip(response.rates(values, averaged) * response.numbers["n"])]
+        rates = response.rates(values, averaged) * response.numbers["n"]
+        found: list[tuple[Floats, ...]] = [torques, *zip(rates)]
+        if has_a_mean:
+            _require_no_phase(response, slow, found)
+        return found
 
     axes = [
         _axis_of(each, response.scales.get(each.name, 1.0), start)
         if each.name in used
         else Axis.held_at(start)
-        for each, start in zip(response.slow, response.displaced(0), strict=True)
+        for each, start in zip(response.slow, response.starts(), strict=True)
     ]
     factors = [_factor_of(response, each) for each in averaged]
     return _table(response, orbit, axes, fields, [None, *factors])
@@ -105,41 +123,82 @@ def _table(
     response: PeriodicResponse,
     orbit: Orbit,
     slow_axes: list[Axis],
-    fields: Callable[[PeriodicResponse, Floats, Floats], list[tuple[Floats, ...]]],
+    fields: Fields,
     factors: list[int | None],
 ) -> "MeanTable":
-    """Return a table of the means of ``fields``, a function of the spins and the slow variables.
-
-    For each column that function gives values as [point, theta, tau], and perhaps others to be
-    subtracted from them. With no values the column is zero. ``factors`` are as for ``tabulate``.
-    """
+    """Return a table of the means of ``fields``. ``factors`` are as for ``tabulate``."""
     axes = [
         axis if value is None else Axis.held_at(value)
         for axis, value in zip((_ECCENTRICITY, _MEAN_MOTION), orbit, strict=True)
     ]
     resolved_at = cache(partial(_resolved_at, response))
 
+    @np.errstate(all="ignore")
     def means(points: Floats) -> tuple[Floats, Floats]:
         found, largest = np.zeros((len(points), len(factors))), np.zeros(len(factors))
         orbits, which = np.unique(points[:, 1:3], axis=0, return_inverse=True)
         top = kernels.core.BANDS[band_of(orbits[-1, 0] ** 2) + 1] if orbit[0] is None else orbit[0]
         for i, (e, n) in enumerate(orbits.tolist()):
             here, rows = resolved_at(top).on_the_orbit(e, n), np.flatnonzero(which.ravel() == i)
-            parts = -(-len(rows) * math.prod(here.sizes) // _POINTS_AT_ONCE)
-            for part in np.array_split(rows, min(parts, len(rows))):
-                for j, terms in enumerate(fields(here, points[part, 0], points[part, 3:])):
-                    for sign, values in zip((1, -1), terms, strict=False):
-                        found[part, j] += sign * values.mean(axis=(1, 2))
-                        largest[j] = max(largest[j], np.abs(values).max())
+            found[rows], sizes = _averaged(here, fields, points[rows])
+            largest = np.maximum(largest, sizes)
         return found, ROUNDING * largest
 
     tolerance = _ON_A_CHANGING_ORBIT if None in orbit else _TOLERANCE
     return tabulate(means, [_SPIN, *axes, *slow_axes], tolerance, factors)
 
 
+def _averaged(response: PeriodicResponse, fields: Fields, points: Floats) -> tuple[Floats, Floats]:
+    """Return the means of ``fields`` at points on one orbit, and the largest value in each column.
+
+    The grid is refined wherever it is too coarse, for a term may have been zero when it was chosen.
+    """
+    if len(points) > 1 and len(points) * math.prod(response.sizes) > _POINTS_AT_ONCE:
+        halves = (_averaged(response, fields, each) for each in np.array_split(points, 2))
+        means, sizes = zip(*halves, strict=True)
+        return np.concatenate(means), np.max(sizes, axis=0)
+    columns = fields(response, points[:, 0], points[:, 3:])
+    largest = np.array([_largest(each) for each in columns])
+    values = [x[0] - sum(x[1:]) if x else np.zeros((len(points), 2, 2)) for x in columns]
+    found, *on_half = (
+        np.column_stack([each[part].mean(axis=(1, 2)) for each in values])
+        for part in (np.s_[:], np.s_[:, ::2], np.s_[:, :, ::2])
+    )
+    theta, tau = (
+        size * 2 if size < finest and (abs(x - found) > _ON_HALF_THE_GRID * largest).any() else size
+        for x, size, finest in zip(on_half, response.sizes, FINEST_GRID, strict=True)
+    )
+    if (theta, tau) != response.sizes:
+        return _averaged(replace(response, sizes=(theta, tau)), fields, points)
+    return found, largest
+
+
+def _largest(arrays: Sequence[Floats]) -> float:
+    """Return the largest finite size in any of these arrays, or 0."""
+    return max((np.abs(x).max(where=np.isfinite(x), initial=0) for x in arrays), default=0.0)
+
+
+def _require_no_phase(
+    response: PeriodicResponse, slow: Floats, columns: list[tuple[Floats, ...]]
+) -> None:
+    """Raise InputError if, in a row of ``slow`` variables, a column depends on theta."""
+    for terms in filter(None, columns):
+        swings = np.ptp(terms[0] - sum(terms[1:]), axis=1).max(axis=1)
+        for row in slow[swings > _BY_THETA * _largest(terms)][:1]:
+            place = (f"{x.name} = {value:.6g}" for x, value in zip(response.slow, row, strict=True))
+            raise InputError(
+                f"at {', '.join(place)} the slow variables have come to change a resonance's "
+                "strength, or to feel its phase, and cannot be averaged. Compute every orbit, "
+                'with evolve or a survey and the method "adaptive"'
+            )
+
+
 def _resolved_at(response: PeriodicResponse, eccentricity: float) -> PeriodicResponse:
     """Return a response on a grid of the angles that is fine enough up to this eccentricity."""
-    if eccentricity == response.numbers["eccentricity"]:
-        return response
-    moved = response.on_the_orbit(eccentricity, response.numbers["n"])
-    return moved.resolved() or replace(moved, sizes=FINEST_GRID)
+    if eccentricity != response.numbers["eccentricity"]:
+        moved = response.on_the_orbit(eccentricity, response.numbers["n"])
+        response = moved.resolved() or replace(moved, sizes=FINEST_GRID)
+    used = syntax.names_in(response.formulas)
+    named = "theta" in used, bool(used & {*TORQUE_VARIABLES[2:]})
+    theta, tau = np.maximum(response.sizes, np.multiply(named, _LEAST_GRID)).tolist()
+    return replace(response, sizes=(theta, tau))

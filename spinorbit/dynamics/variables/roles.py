@@ -217,7 +217,7 @@ def slow_means(model: Model, orbit: Orbit) -> "MeanTable | None":
     """Return the ``slow_table`` of a followed model, or None if its slow system needs none."""
     if not model._variables or not (own := Variables(model)).needs_quadrature:
         return None
-    return slow_table(own.response_on(), orbit, own._is_mixed, own._averaged)
+    return slow_table(own.response_on(), orbit, own._is_mixed, own._averaged, own.has_a_mean)
 
 
 @dataclass(frozen=True)
@@ -338,10 +338,11 @@ class Variables:
         )
         return not any(np.ptp(x, axis=1).max() > 1e-8 * np.abs(x).max() for x in fields)
 
-    def feeling_a_swing(self, spins: Floats, swing: float) -> set[str]:
+    def feeling_a_swing(self, spins: Floats, swing: float, forced: float) -> set[str]:
         """Return the variables whose means change if the spin swings so far about these ``spins``.
 
-        Such a variable's rate, or its settled value, is not linear in the spin. The result has
+        Such a variable's rate, or its settled value, is not linear in the spin. Or else its rate's
+        slope in the spin varies along the orbit, and so feels the ``forced`` swing. The result has
         "spin" too if the slow variables' torque damps a wide libration otherwise than a small one.
         """
         response, steps = self.response_on(), np.linspace(-1, 1, 5)
@@ -358,6 +359,15 @@ class Variables:
             bends, size = np.abs(np.diff(means, 2)).max(axis=1), np.abs(means).max(axis=1)
             allowed = _BENT_TORQUE * np.ptp(means, axis=1) if name == "spin" else _BENT_RATE * size
             names |= {name} if (bends > allowed + 1e-9 * np.abs(field).max()).any() else set()
+        for each in self._averaged:
+            rates = np.nan_to_num(fields[each.name]).reshape(-1, len(steps), *response.sizes)
+            in_step = np.std(rates[:, 3] - rates[:, 1], axis=(1, 2)) * forced / (swing or 1)
+            at_rest = np.abs(rates[:, 2].mean(axis=(1, 2)))
+            names |= (
+                {each.name}
+                if (in_step > _BENT_RATE * at_rest + 1e-12 * np.abs(rates).max()).any()
+                else set()
+            )
         return names
 
     def depending_on(self, names: set[str]) -> set[str]:

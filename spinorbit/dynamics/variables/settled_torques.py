@@ -51,7 +51,7 @@ class SettledTorques(UserTorques):
         It is the greater of the errors with the slow variables at their starts and at their typical
         sizes, since one that starts at zero may hide the whole torque.
         """
-        starts = self.response.displaced(0)
+        starts = self.response.starts()
         scales = (self.response.scales.get(each.name, 1.0) for each in self.response.slow)
         typical = [math.copysign(max(abs(x), y), x) for x, y in zip(starts, scales, strict=True)]
         return float(np.fmax(self.lag_at(None), self.lag_at(typical) if typical != starts else 0))
@@ -104,6 +104,11 @@ class SettledTorques(UserTorques):
         points = np.empty((len(spins), 3))
         points[:, 0], points[:, 1:] = spins, self._orbit
         return self._table.at(points).T
+
+    def _sampled(self, spins: Floats) -> tuple[Floats, Floats]:
+        return spins[::8], self.response.torque(self.response.at(spins[::8]).values).mean(
+            axis=(1, 2)
+        )
 
     def _fourier_terms(self, spin: float) -> FourierTerms:
         values = self.response.torque(self.response.at(np.array([spin])).values)

@@ -80,7 +80,8 @@ class Rest(Circulation):
             for node, x in memories
         )
         is_slow = 2 * (max(forces) + max(bulges, default=0)) < _FAST**2
-        return is_slow and not (self.tables.overlapping or any(x.has_user_terms for x in corners))
+        changes_a_resonance = any(node.has_user_terms and node.resonances for node in corners)
+        return is_slow and not (self.tables.overlapping or changes_a_resonance)
 
     def bounds(self, spin: Floats) -> Floats:
         ends = np.full((2, len(spin)), np.nan)
