@@ -91,6 +91,10 @@ class PeriodicResponse:
         """The torques and the rates."""
         return [x.formula for x in self.torques] + [x.rate for x in (*self.fast, *self.slow)]
 
+    def scales_for(self, variables: Sequence[Variable]) -> Floats:
+        """Return the typical size of each of these variables, which is 1 unless it is stated."""
+        return np.array([self.scales.get(each.name, 1.0) for each in variables])
+
     def starts(self) -> list[float]:
         """Return the starts of the slow variables, for a start at spin 1."""
         found = (function_of(each.start)(self._values(np.ones(1))) for each in self.slow)
@@ -102,17 +106,14 @@ class PeriodicResponse:
 
         The values are near the starts if that is enough, and farther if a formula has a threshold.
         """
-        formulas = [
-            x for x in self.formulas if syntax.names_in([x]) & {each.name for each in self.slow}
-        ]
+        slow = {each.name for each in self.slow}
+        formulas = [x for x in self.formulas if syntax.names_in([x]) & slow]
         if not formulas:
             return self.starts()
-        starts, scales = self.starts(), [self.scales.get(each.name, 1.0) for each in self.slow]
-        rungs = np.multiply.outer(_OFFSETS, scales) + starts
+        rungs = np.multiply.outer(_OFFSETS, self.scales_for(self.slow)) + self.starts()
         values = replace(self, sizes=(5, 7)).held(1.37, [*rungs.T[:, :, None, None]])
-        values |= {
-            x.name: 0.1 * (3 + i) * self.scales.get(x.name, 1.0) for i, x in enumerate(self.fast)
-        }
+        for i, (each, scale) in enumerate(zip(self.fast, self.scales_for(self.fast), strict=True)):
+            values[each.name] = 0.1 * (3 + i) * scale  # Any values serve, if none is special.
         changed = np.zeros(len(rungs))
         for formula in formulas:
             found = function_of(formula)(values) + np.zeros((len(rungs), 1, 1))
@@ -137,8 +138,8 @@ class PeriodicResponse:
         if not self.fast:
             return Settled(values, 0 * spins)
         first = np.zeros((len(self.fast), len(spins), *self.sizes))
-        for row, each in zip(first, self.fast, strict=True):
-            row += starts[each.name] + offset * self.scales.get(each.name, 1.0)
+        for row, each, scale in zip(first, self.fast, self.scales_for(self.fast), strict=True):
+            row += starts[each.name] + offset * scale
         found = self._iterated(values, first.copy(), False)
         return self._iterated(values, first, True) if np.isnan(found.relaxation).any() else found
 
@@ -148,7 +149,7 @@ class PeriodicResponse:
         If it ``relaxes``, each iteration is instead an implicit step in time that changes x by less
         than its size. That is slower, but neither overshoots nor ends on an unstable response.
         """
-        spins, scales = values["spin"], [self.scales.get(each.name, 1.0) for each in self.fast]
+        spins, scales = values["spin"], self.scales_for(self.fast)
         orders = np.fft.fftfreq(self.sizes[0], 1 / self.sizes[0])[:, None]
         turning = 1j * (spins * orders + np.arange(self.sizes[1] // 2 + 1))
         last, shrinks, damping = np.full(len(spins), np.inf), False, np.ones(len(spins))
@@ -157,7 +158,7 @@ class PeriodicResponse:
         for _ in range(_MOST_ITERATIONS):
             values |= {each.name: row for each, row in zip(self.fast, x, strict=True)}
             rates, size = self.rates(values, self.fast), np.abs(x).max(axis=(2, 3))
-            size = np.maximum(size, np.array(scales)[:, None])
+            size = np.maximum(size, scales[:, None])
             residual = np.fft.rfft2(rates) - turning * spectrum
             if not shrinks:
                 exponents, modes, inverse = self._modes(values, rates, size)

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -90,22 +90,24 @@ def slow_table(
             _require_no_phase(response, slow, found)
         return found
 
+    scales, starts = response.scales_for(response.slow).tolist(), response.starts()
     axes = [
-        _axis_of(each, response.scales.get(each.name, 1.0), start)
-        if each.name in used
-        else Axis.held_at(start)
-        for each, start in zip(response.slow, response.starts(), strict=True)
+        _axis_of(each, scale, start) if each.name in used else Axis.held_at(start)
+        for each, scale, start in zip(response.slow, scales, starts, strict=True)
     ]
-    factors = [_factor_of(response, each) for each in averaged]
+    values = response.at(PROBE_SPINS, response.displaced()).values if averaged else {}
+    factors = [_factor_of(response, values, each) for each in averaged]
     return _table(response, orbit, axes, fields, [None, *factors])
 
 
-def _factor_of(response: PeriodicResponse, variable: Variable) -> int | None:
+def _factor_of(
+    response: PeriodicResponse, values: dict[str, Any], variable: Variable
+) -> int | None:
     """Return a slow variable's axis if its mean rate vanishes with it, as in a decay, or else None.
 
-    Such a variable then comes to rest at 0 exactly. A wrong guess costs time, and no accuracy.
+    Such a variable then comes to rest at 0 exactly. The rate is tried on the settled ``values``,
+    and a wrong guess costs time but no accuracy.
     """
-    values = response.at(PROBE_SPINS, response.displaced()).values
     rates, at_zero = (response.rates(x, [variable]) for x in (values, values | {variable.name: 0}))
     vanishes = np.abs(at_zero.mean(axis=(2, 3))).max() < ROUNDING * np.abs(rates).max()
     return 3 + response.slow.index(variable) if vanishes and not variable.is_angle else None

@@ -147,7 +147,7 @@ def _linearised(
 ) -> tuple[Floats, Floats, Floats]:
     """Return these variables' mean rates in tau, their Jacobian at each spin, and their scales."""
     rates = response.rates(values, variables).mean(axis=(2, 3))
-    sizes = np.array([response.scales.get(each.name, 1.0) for each in variables])
+    sizes = response.scales_for(variables)
     slopes = np.zeros((rates.shape[1], len(variables), len(variables)))
     for j, each in enumerate(variables):
         moved = response.rates(values | {each.name: values[each.name] + 1e-5 * sizes[j]}, variables)
@@ -363,11 +363,8 @@ class Variables:
             rates = np.nan_to_num(fields[each.name]).reshape(-1, len(steps), *response.sizes)
             in_step = np.std(rates[:, 3] - rates[:, 1], axis=(1, 2)) * forced / (swing or 1)
             at_rest = np.abs(rates[:, 2].mean(axis=(1, 2)))
-            names |= (
-                {each.name}
-                if (in_step > _BENT_RATE * at_rest + 1e-12 * np.abs(rates).max()).any()
-                else set()
-            )
+            if (in_step > _BENT_RATE * at_rest + 1e-12 * np.abs(rates).max()).any():
+                names.add(each.name)
         return names
 
     def depending_on(self, names: set[str]) -> set[str]:

@@ -52,7 +52,7 @@ class SettledTorques(UserTorques):
         sizes, since one that starts at zero may hide the whole torque.
         """
         starts = self.response.starts()
-        scales = (self.response.scales.get(each.name, 1.0) for each in self.response.slow)
+        scales = self.response.scales_for(self.response.slow)
         typical = [math.copysign(max(abs(x), y), x) for x, y in zip(starts, scales, strict=True)]
         return float(np.fmax(self.lag_at(None), self.lag_at(typical) if typical != starts else 0))
 
