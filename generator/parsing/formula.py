@@ -14,7 +14,7 @@ from ..physics.symbols import omega, parameter, real_abs
 from . import syntax
 from .typography import plain_name
 
-_MAX_POWER = 100  # bounds a numeric exponent, or argument of exp or gamma, which SymPy works out
+_MAX_POWER = 100  # bounds a numeric exponent, or argument of gamma, which SymPy works out
 _MAX_OF_EXP = 10**15  # Even SymPy finds so large an exponential at once.
 _MAX_BITS = 8000  # bounds the numerator and the denominator of an exact number
 _CONSTANTS = {"omega": omega, "I": sp.I, "pi": sp.pi}

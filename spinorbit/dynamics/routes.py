@@ -89,7 +89,7 @@ def engine() -> int:
 
 
 def refuse_the_table(method: Method) -> None:
-    """For a model with more variables."""
+    """Raise InputError if the table is asked for, which a model with more variables cannot use."""
     if method == "tabulated":
         raise InputError(
             'the table is of theta and the spin alone: use "auto", "lanes" or "adaptive"'

@@ -172,12 +172,12 @@ class Batch:
 
     @property
     def open(self) -> Booleans:
-        """Those with no outcome yet."""
+        """Whether each history has no outcome yet."""
         return ~self.records["outcome"].astype(bool)
 
     @property
     def locked(self) -> Booleans:
-        """Those whose phase has not slipped since their last capture."""
+        """Whether each history's phase has not slipped since its last capture."""
         return self.states["locked"] > 0
 
     def in_regime(self, regime: Regime) -> Booleans:
@@ -189,7 +189,7 @@ class Batch:
         return self.in_regime(Regime.CIRCULATION) | self.in_regime(Regime.REST)
 
     def resonance(self, i: int) -> Harmonic:
-        """That from which the phase of a history is measured."""
+        """Return the resonance from which the phase of a history is measured."""
         return simplest(
             2 * Fraction(self.states["target"][i]).limit_denominator(_LARGEST_DENOMINATOR)
         )
@@ -202,7 +202,7 @@ class Batch:
         states["due"][rows] = np.inf
 
     def capture(self, i: int, k: Harmonic, time: float) -> None:
-        """It has librated in that resonance since this time. Another lock has ended by then."""
+        """Record that history ``i`` has librated in ``k`` since this time, and end another lock."""
         if self.states["locked"][i] and self.resonance(i) == k:
             return
         if self.states["locked"][i]:
@@ -225,7 +225,7 @@ class Batch:
         self.records["outcome"][i] = label(self.resonance(i))
 
     def time_of_outcome(self, i: int) -> float | None:
-        """That of its last capture, or at which it was found to be non-resonant."""
+        """Return when a history was last captured, or was found to be non-resonant, in years."""
         record = self.records[i]
         if record["outcome"] == UNDECIDED:
             return None

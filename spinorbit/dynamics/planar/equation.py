@@ -150,7 +150,7 @@ class Equation:
         self.derived: dict[Hashable, Any] = {}  # see kept_with_equation
 
     def with_core_at(self, spin: float) -> "Equation":
-        """With the friction of a core that keeps this spin, if there is a core."""
+        """Return the equation with the friction of a core at this spin, if there is a core."""
         if self.couplings is None or self.terms.core_spin == spin:
             return self
         return _with_core_at(self, spin)
@@ -195,7 +195,7 @@ class Equation:
 
     @cached_property
     def rigid(self) -> "Equation":
-        """Without the tide."""
+        """The same equation without the tide."""
         return Equation(replace(self.scaled(0, dissipation=0).terms, memory=None))
 
     # What kind of equation it is
@@ -280,7 +280,7 @@ class Equation:
 
     @property
     def harmonics(self) -> list[Harmonic]:
-        """Those, and the rest of the triaxial series' range."""
+        """The harmonics of the resonances, and all others that the triaxial series has."""
         return sorted({*self._amplitudes, *self.resonances})
 
     def period_of(self, k: Harmonic) -> int:
@@ -351,7 +351,7 @@ class Equation:
         tangents: bool = False,
         stop: Event | None = None,
     ) -> Increments:
-        """From pericentre to the mean anomaly ``end``, by the adaptive integrator."""
+        """Return the changes from pericentre to the mean anomaly ``end``, by adaptive steps."""
         assert self.terms.memory is None, "it needs the whole of its system"
         thetas, spins, ends = (
             np.array(each, dtype=float).ravel() for each in np.broadcast_arrays(theta, spin, end)
@@ -483,7 +483,7 @@ def equation_of(model: Model, quietly: bool = False) -> Equation:
 
 
 def on_a_fixed_orbit(model: Model) -> Model:
-    """For its numbers alone: its text stays as it was."""
+    """Return the model on its stated orbit, held fixed. Only its numbers change, not its text."""
     return replace(model, _history=None, _evolves=False, _primary=None)
 
 

@@ -192,7 +192,7 @@ class Family:
 
     @property
     def mantle_share(self) -> float:
-        """Of the moment of inertia."""
+        """The mantle's share of the moment of inertia."""
         return self.couplings[1] / sum(self.couplings) if self.has_core else 1.0
 
     @property
@@ -274,7 +274,7 @@ class Family:
             )
 
     def fourier_terms(self, spin: float) -> FourierTerms:
-        """Those of the corner where they are strongest."""
+        """Return the Fourier terms at this spin, from the corner where they are strongest."""
         each = [node.fourier_terms(spin) for node in self.corners]
         return max(each, key=lambda terms: terms.swing_in_an_orbit) if each[1:] else each[0]
 
@@ -312,7 +312,7 @@ class Family:
         return self._blended[x, y]
 
     def computed_at(self, x: float, y: float) -> Equation:
-        """At these coordinates, from the model itself and with friction: a check on the blend."""
+        """Compute the equation with friction at these coordinates afresh, to check the blend."""
         if self._model is None:
             return self.with_friction[0]
         user = self.nodes[0].user
@@ -460,7 +460,7 @@ def _at_mean_motion(
 
 
 def _with_the_same_harmonics(each: list[Terms]) -> list[Terms]:
-    """Those that a node lacks are below the tolerance of its series, and become zeros."""
+    """Give all nodes the same harmonics. One that a node lacks is negligible, and becomes zero."""
     triaxial = sorted({k for terms in each for k in terms.amplitudes})
     tidal = sorted({k for terms in each for k in terms.weights})
     return [
@@ -474,7 +474,10 @@ def _with_the_same_harmonics(each: list[Terms]) -> list[Terms]:
 
 
 def _more_terms(size: int, tail: float) -> int:
-    """As many as terms that fall geometrically to this ``tail`` need, within half as many more."""
+    """Return the size that a series needs if it falls geometrically, at most half as large again.
+
+    At the present ``size`` its last term is ``tail``.
+    """
     if tail <= _LAST_TERM:
         return size
     needed = size * math.log(_LAST_TERM) / math.log(min(tail, 0.1))

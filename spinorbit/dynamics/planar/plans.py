@@ -72,7 +72,7 @@ class Stages:
 
 
 class Plans:
-    """One for each rung of the ladder, made when it is first asked for.
+    """The lanes' plan for each rung of the ladder, made when it is first asked for.
 
     ``nodes`` are the equations at the Chebyshev nodes of the slow variables, a grid of ``sizes``.
     They share the mesh that suits ``eccentricity``.
@@ -126,7 +126,7 @@ class Plans:
         return core.Plan(rung, kind, mesh, series, self.nodes[0].general_user)
 
     def _mesh(self, steps: int) -> Floats:
-        """In orbits, and even in the eccentric anomaly."""
+        """Return the steps' ends in orbits, evenly spaced in the eccentric anomaly."""
         anomaly = 2 * np.pi * np.arange(steps + 1) / steps
         mean_anomaly = on_arrays("position")(self._eccentricity, anomaly)[0]
         return np.rint(mean_anomaly / (2 * np.pi * _MESH_GRAIN)) * _MESH_GRAIN

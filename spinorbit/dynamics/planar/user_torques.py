@@ -75,7 +75,9 @@ class Bandwidth:
 
 
 class UserTorques:
-    """Their sum, as a term of d^2 theta / d tau^2. It has period 2 pi / ``symmetry`` in theta.
+    """The sum of a user's torques, as a term of d^2 theta / d tau^2.
+
+    The sum has period 2 pi / ``symmetry`` in theta.
 
     ``in_the_spin`` has the terms that use the spin as formulas in it alone, at a few fixed angles.
 
@@ -188,7 +190,7 @@ class UserTorques:
         return max(self._in_theta.resolved, self._in_anomaly.resolved) < _MOST_ORDERS
 
     def fewest_steps(self, spin: float) -> float:
-        """In one orbit of the lanes, whose steps near apocentre are up to twice the mean."""
+        """Return the lanes' fewest steps in an orbit. One near apocentre may be twice the mean."""
         return 2 * np.pi * max(1 / self.longest_step, abs(spin) / self.widest_turn) * 2
 
     def at_fast_spins(self) -> list[Floats]:
@@ -245,7 +247,7 @@ class UserTorques:
         return float(spins[np.logical_and.accumulate(sound.all(axis=0))].max(initial=CHECKED_SPIN))
 
     def fourier_terms(self, spin: float) -> FourierTerms:
-        """Their Fourier series at this spin, less the mean."""
+        """Return the torques' Fourier series at this spin, less the mean."""
         found = self._fourier_terms(spin) if self.depends_on_spin else self._constant_terms
         return FourierTerms(spin, found.orders, found.harmonics, found.coefficients)
 
@@ -335,7 +337,7 @@ class UserTorques:
 
 
 def bandwidth_of(lines: Floats, noise: float) -> Bandwidth:
-    """Of rows of values, at even steps around an angle."""
+    """Return the bandwidth of rows of values that are evenly spaced around an angle."""
     sizes = np.abs(np.fft.rfft(lines, norm="forward"))[:, 1:].max(axis=0)
     least = max(_RESOLVED * np.abs(lines).max() / 4, noise)
     resolved, feature = (

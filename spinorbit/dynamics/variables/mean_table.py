@@ -35,7 +35,7 @@ _NUDGE = 1e-6  # Along the first axis, for the slope where there is no series.
 
 @dataclass(frozen=True)
 class Axis:
-    """One variable of a table, in units of which a box is at most 1 wide.
+    """A variable of a table, with units in which a box is at most 1 wide.
 
     ``value_at`` turns those units into the variable, and they range between the two ``ends``, which
     are a power of two apart. A series has up to ``nodes`` terms along the axis. No box is halved

@@ -55,7 +55,7 @@ class Checkpoint:
 
 
 class Criterion(ABC):
-    """One way to show an outcome, for the family of equations that ``tables`` describe."""
+    """A way to show an outcome, for the family of equations that ``tables`` describe."""
 
     def __init__(self, tables: Tables) -> None:
         self.tables, self.family = tables, tables.family
