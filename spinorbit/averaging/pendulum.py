@@ -41,6 +41,10 @@ _LOWEST_TOP = 0.25  # where resonances overlap, no level is used as a proof
 # Beyond this many half widths a curve is so smooth that each harmonic in the phase is a fifteenth
 # of the last, and an even rule of twelve points is right to rounding.
 _CLEAR = 2
+_SAMPLES = 32  # In an orbit. They resolve a libration that is as wide as the short-period swing.
+# A narrower libration needs more samples, down to this share of the swing. The smeared tide is
+# then nearly linear over a libration, so any that is narrower still is scaled from that one.
+_NARROWEST = 1 / 16
 _HALVINGS = 12  # of a level, which give a share of the starts to four decimals
 
 # Of the figure's force: above this, a bulge that is too slow to follow is no small disturbance.
@@ -189,6 +193,25 @@ class Pendulum:
             [secular_along(self._present, self.k, phase, r[:, None] + d_spin) for r in x]
         )
 
+    def tide_round_librations(self, phase: Floats, x: Floats) -> Floats:
+        """Return the smeared tide on the upper and on the lower branch of some librations.
+
+        ``phase`` and ``x`` have a row of points for each libration. The result has the indices
+        [branch, libration, point]. The short-period swing carries a narrow libration across the
+        tide's kink during only a small part of each orbit, which the samples must resolve.
+        """
+        swing = 0.0 if self.equation.is_linear else self.fourier_terms.swing
+        narrowness = np.maximum(swing / np.maximum(x.max(axis=1), 1e-300), 1)
+        widening = np.maximum(narrowness * _NARROWEST, 1)[:, None]
+        samples = _SAMPLES * 2 ** np.ceil(np.log2(np.minimum(narrowness, 1 / _NARROWEST)))
+        tides = np.empty((2, *x.shape))
+        for count in np.unique(samples).tolist():
+            rows = samples == count
+            wide = (x * widening)[rows].ravel()
+            found = self.smeared_tide(phase[rows].ravel(), np.array([wide, -wide]), int(count))
+            tides[:, rows] = found.reshape(2, -1, x.shape[1])
+        return tides - (tides - tides.mean(axis=0)) * (1 - 1 / widening)
+
     def circulating(self, offset: float, side: int, phase: Floats) -> Floats:
         """The pendulum's spin on the curve that passes the saddle at ``offset``."""
         return self.spin + side * np.hypot(offset, self.potential.separatrix(phase))
@@ -323,7 +346,7 @@ class Pendulum:
             reach = abs(first - last) / 2
             phase = (first + last) / 2 + reach * np.cos(turn)
             x = np.sqrt(2 * well.depth * np.maximum(level - self._height(well, phase), 0))
-            tide = self.smeared_tide(phase, np.array([x, -x]), 32) - self.steady
+            tide = self.tide_round_librations(phase[None], x[None])[:, 0] - self.steady
             work = np.array([[1], [-1]]) * tide * reach * np.sin(turn) * np.pi / 24 / well.depth
             if mode := self.resonant_mode:  # as in an untilted well, at the same amplitude
                 untilted = math.sin(min(mode.order * reach, math.pi) / 2) ** 2

@@ -335,10 +335,7 @@ def _dampings(well: Pendulum | None, order: float) -> Floats:
     level = _libration_levels()[:, None]
     psi = 2 * np.arcsin(np.sqrt(level)) * np.cos(_TURN)
     x = well.width * np.sqrt(np.maximum(level - np.sin(psi / 2) ** 2, 0))
-    phase = well.potential.bottom + psi.ravel() / order
-    upper, lower = well.smeared_tide(phase, np.array([x.ravel(), -x.ravel()]), 32).reshape(
-        2, *x.shape
-    )
+    upper, lower = well.tide_round_librations(well.potential.bottom + psi / order, x)
     steps = np.abs(psi[:, :1] / np.cos(_TURN[0])) * np.sin(_TURN) * np.pi / len(_TURN) / order
     work = ((upper - lower) * steps).sum(axis=1)
     work -= well.resonant_mode.loss(level[:, 0]) if well.resonant_mode else 0
