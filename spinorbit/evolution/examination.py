@@ -178,15 +178,18 @@ class Examination:
         """The harmonic of the multiple of 1:2 that is nearest to the history's spin."""
         return round(2 * self._value("spin"))
 
-    @property
-    def swings(self) -> int:
-        """How often the trial run swings about the nearest resonance before it slips.
+    def swings_at_least(self, times: int) -> bool:
+        """Return whether the trial run swings so many ``times`` about the nearest resonance.
 
-        That counts only for a resonance that is apart from the others, since chaos swings too.
+        Only the swings before the first slip count, and only in a resonance that is apart from the
+        others, since chaos swings too.
         """
         k = self.nearest_harmonic
-        is_apart = k in self.equation.resonances and not is_overlapping(self.equation, k / 2)
-        return self.rotation.swings_about(k) if is_apart else 0
+        return (
+            self.rotation.swings_about(k) >= times  # This is first because it needs no equation.
+            and k in self.equation.resonances
+            and not is_overlapping(self.equation, k / 2)
+        )
 
     @property
     def rests(self) -> bool:

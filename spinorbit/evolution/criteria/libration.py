@@ -46,7 +46,7 @@ class Librating(Criterion):
             is_known = batch.locked[i] and self.family.changes and not at_the_end[i]
             k = batch.resonance(i) if is_known else each.rotation.lock
             # A libration that changes during the trial run is a lock for now, if that is the claim.
-            swings = k is None and self.family.changes and each.swings >= SWINGS
+            swings = k is None and self.family.changes and each.swings_at_least(SWINGS)
             if swings:
                 k = each.nearest_harmonic
             if k is None or not (is_known or _can_lock(each, k)):

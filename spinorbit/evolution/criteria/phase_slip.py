@@ -3,7 +3,7 @@
 from ..batch import NON_RESONANT
 from .criterion import Checkpoint, Criterion
 
-_ONE_LIBRATION = 2  # Swings of the phase. A spin that passes a resonance makes no more.
+_MORE_THAN_A_PASSAGE = 3  # Swings of the phase. A spin that passes a resonance makes at most two.
 
 
 class PhaseSlip(Criterion):
@@ -21,7 +21,8 @@ class PhaseSlip(Criterion):
         slips = batch.rotates_uniformly | checkpoint.circulating
         slips |= not self.family.depends_on_angles
         for each in checkpoint.examinations:
-            if in_doubt[each.row] and not slips[each.row] and each.swings > _ONE_LIBRATION:
+            is_open = in_doubt[each.row] and not slips[each.row]
+            if is_open and each.swings_at_least(_MORE_THAN_A_PASSAGE):
                 continue  # It slips later, if at all.
             while in_doubt[each.row] and each.rotation.slips and not slips[each.row]:
                 slips[each.row] = not (self.tables.overlapping and each.is_irregular)

@@ -50,8 +50,10 @@ class Rest(Circulation):
                 rates.append(
                     flow.values(window.elements, flow.variables_of(states), places)["spin"]
                 )
-            rests[rows] = (rates[0] > 0) & (rates[1] < 0) & self._is_outside(window, batch[rows])
+            rests[rows] = (rates[0] > 0) & (rates[1] < 0)
             time[rows] = _NEAR / (math.pi * np.abs(rates[0] - rates[1]) + 1e-100)
+        if rests.any():
+            rests[rests] = self._is_outside(window, batch[rests])
         records["resting"] = np.where(rests, np.fmin(records["resting"], clock), np.nan)
         records["damping_time"] = time = np.maximum(time, _SETTLING * bool(self.family.memory))
         return np.asarray(
