@@ -209,5 +209,7 @@ def _explained() -> Iterator[None]:
     except kernels.core.Failure as failure:
         raise ComputationError(
             f"the averaged equations stalled at spin {failure.args[1]:.9g}: the tide, a torque or "
-            "the rate of a slow variable is too rough there, or is not finite"
+            "the rate of a slow variable is too rough there, or is not finite. With variables, a "
+            "slow one may have run away or left a formula's domain, or the fast ones may no longer "
+            'settle. The method "adaptive" of evolve averages nothing, and can tell these apart'
         ) from None

@@ -13,9 +13,11 @@ import numpy as np
 
 from .. import kernels
 from ..arrays import Floats
+from ..averaging.excursions import Excursions
 from ..caveats import warn
 from ..doubts import Doubts
 from ..dynamics.planar.equation import TWO_PI, equation_of
+from ..dynamics.planar.family import Family
 from ..evolution.batch import NON_RESONANT
 from ..evolution.responding.course import Course, Leg
 from ..evolution.responding.tiles import Tile
@@ -60,7 +62,7 @@ def solve_by_branches(course: Course, edges: tuple[float, ...]) -> Solution:
     states = np.zeros(len(plain), plain.dtype.descr + _FIELDS)
     states[[*(plain.dtype.names or ())]] = plain
     states[[*_SLOW]] = tuple(getattr(start, name) for name in _SLOW)
-    tree = _Tree(course, Ensemble.empty(equation, len(edges) - 1), tile)
+    tree = _Tree(course, Ensemble.empty(Family.of_one(equation), len(edges) - 1), tile)
     tree.merge(states, strip, share)
     for time in _merging_times(course, start):
         tree.advance(time)
@@ -77,7 +79,10 @@ def _with_no_resonance(course: Course, edges: tuple[float, ...]) -> Solution:
     legs = [course.whole(course.response.start(spin)) for spin in spins.tolist()]
     ends = [leg.at(leg.path.orbits) for leg in legs]
     stops = [leg.stopped for leg in legs if leg.stopped]
-    doubts = Doubts()
+    doubts, excursions = Doubts(), Excursions(course.family)
+    passed = [*(leg.at(0.0) for leg in legs), *ends]
+    excursions.note_points(np.array([(slow.spin, *slow.variables) for slow in passed]))
+    excursions.check()
     for leg in legs:
         course.note_doubts(doubts, leg, leg.path.orbits, is_the_end=True)
     _say(doubts, {reason: stops.count(reason) / _MOST for reason in stops})

@@ -16,6 +16,7 @@ from .. import kernels
 from ..arrays import Floats, Integers
 from ..averaging import action
 from ..averaging.drift import torque_zeros
+from ..averaging.excursions import Excursions
 from ..averaging.pendulum import CORE_FOLLOWS, OVERLAPPING, overlaps
 from ..averaging.tables import Tables, tables_of
 from ..dynamics.interval import TimeInterval, Window
@@ -49,24 +50,28 @@ class Ensemble:
     ``arrivals[k, direction]`` has the weight that has come, the part that was captured, and the
     sum of the half widths that it met. ``doubts[cause, k]`` is the weight that met each of those
     troubles there. ``passages`` has rows for the weight that has passed each of the resonances of
-    higher order in ``narrow``, and for the sum of the core's lags then.
+    higher order in ``narrow``, and for the sum of the core's lags then. ``excursions`` has how far
+    the user's slow variables have gone.
     """
 
     states: np.ndarray
     shares: Floats
     narrow: list[Harmonic]
     passages: Floats
+    excursions: Excursions
     arrivals: dict[tuple[Harmonic, int], Floats] = field(
         default_factory=lambda: defaultdict(lambda: np.zeros(3))
     )
     doubts: dict[tuple[str, Harmonic], float] = field(default_factory=lambda: defaultdict(float))
 
     @classmethod
-    def empty(cls, equation: Equation, strips: int) -> "Ensemble":
+    def empty(cls, family: Family, strips: int) -> "Ensemble":
         """Each strip is the one state that its starts are then merged from."""
-        wells = [spin_of(k) for k in equation.resonances] or [0.0]
+        wells = [spin_of(k) for k in family.nodes[0].resonances] or [0.0]
         narrow = harmonics_between(wells[0] - 0.5, wells[-1] + 0.5)
-        return cls(np.zeros(0), np.eye(strips), narrow, np.zeros((2, len(narrow))))
+        return cls(
+            np.zeros(0), np.eye(strips), narrow, np.zeros((2, len(narrow))), Excursions(family)
+        )
 
 
 def solve_by_ensemble(interval: TimeInterval, edges: tuple[float, ...]) -> Solution:
@@ -82,6 +87,7 @@ def solution_of(
     """At the end, from all the tables that it has ``met``. The resonances of higher order are
     taken as they are in this ``equation``."""
     states, weights, family = ensemble.states, ensemble.shares.mean(axis=1), met[0].family
+    ensemble.excursions.check()
     harmonics = sorted({k for tables in met for k in tables.harmonics})
     free, names = states["well"] < 0, {spin_of(k): label(k) for k in harmonics}
     outcomes = np.array([names.get(spin, "") for spin in states["spin"].tolist()], "U24")
@@ -104,6 +110,9 @@ def solution_of(
         crossings[label(k)] = Crossing((above[2] + below[2]) / (above[0] + below[0]), *chances)
     corners = [node for tables in met for node in tables.family.corners]
     for k in harmonics:
+        if not family.averages_a_libration:  # Those that start inside a well meet no separatrix.
+            held = weights[outcomes == label(k)].sum()
+            doubts["variables", k] = max(doubts.get(("variables", k), 0.0), held)
         if any(overlaps(node).get(k, 0) > OVERLAPPING for node in corners):
             caught = sum(ensemble.arrivals[k, direction][1] for direction in (-1, 1))
             doubts["overlapping", k] = caught + weights[outcomes == label(k)].sum()
@@ -147,7 +156,7 @@ def _follow(interval: TimeInterval, edges: tuple[float, ...]) -> Ensemble:
         pieces += len(window.pieces)
         most = int(np.clip(_WORK / pieces, _FEWEST, _MOST))
         if ensemble is None:
-            ensemble = Ensemble.empty(interval.family.nodes[0], len(edges) - 1)
+            ensemble = Ensemble.empty(interval.family, len(edges) - 1)
             merge(ensemble, tables.spins, *starts_of(tables, window, edges), most, apart)
         while clock < window.end:
             clock, before = min(clock + gap, window.end), len(ensemble.states)
@@ -256,10 +265,11 @@ def branches_of(
     fast = np.maximum(np.abs(states["upward"]), np.abs(states["downward"])) > TOO_FAST * wells.force
     follows = sum(tables.family.couplings) / states["motion"] > CORE_FOLLOWS * wells.frequency
     caught = weights * chances[:, 1] * (came != 1)
+    released_in_doubt = weights * (came == 1) * (not tables.family.averages_a_libration)
     troubles = {
         "fast": caught * fast,
         "core": caught * (follows & (tables.family.couplings[0] > 0)),
-        "variables": caught * (tables.lags[wells.index] | wells.is_followed),
+        "variables": caught * (tables.lags[wells.index] | wells.is_followed) + released_in_doubt,
         "bulge": weights * tables.heavy[wells.index],
         "shape": weights * (came == 1) * ~tables.simple[wells.index],
     }
@@ -307,6 +317,7 @@ def merge(
     """
     weights = ensemble.shares.mean(axis=1)[origin] * factor
     locked = states["well"] >= 0
+    ensemble.excursions.note(states, locked)
     gap = np.searchsorted(wells, states["spin"])
     region = np.where(locked, -1 - gap, gap)
     # An action matters only to its share of the separatrix's, and a small one not at all.

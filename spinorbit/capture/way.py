@@ -14,6 +14,7 @@ from .. import kernels
 from ..arrays import Floats
 from ..averaging.core_drift import core_drift, has_core_drift
 from ..averaging.drift_table import drift_table
+from ..averaging.excursions import Excursions
 from ..averaging.pendulum import Pendulum, pendulum_of, pendulums
 from ..averaging.slow_flow import OF_A_HISTORY, on_a_given_orbit
 from ..dynamics.engines import fixed_flow
@@ -101,6 +102,9 @@ def follow_the_drift(equation: Equation, spin: float, end: float, within: float)
             )
             way.chances[label(well.k)] = pendulum_of(pushed, well.k).chance(direction) or 0.0
     orbits, way.spins = np.array(rows)[:, :2].T
+    columns = [i for i, x in enumerate(inside.variables, 1) if x == "spin" or x.startswith("v_")]
+    (excursions := Excursions(family)).note_points(np.array(rows)[:, columns])
+    excursions.check()
     way.times = orbits * equation.period
     return way
 

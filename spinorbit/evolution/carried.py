@@ -15,6 +15,7 @@ import numpy as np
 from .. import kernels
 from ..arguments import MAX_SPIN
 from ..arrays import Floats
+from ..averaging.excursions import Excursions
 from ..averaging.slow_flow import OF_A_HISTORY, on_a_given_orbit
 from ..caveats import silence, warn
 from ..dynamics.engines import flow_over
@@ -70,6 +71,9 @@ def variables_along(
     for state, sample in zip(states[1:], samples[1:], strict=True):
         if not is_run_again and variables.has_a_mean:
             variables.settle(state, sample.eccentricity, {*passengers} - {*without_a_mean})
+    if is_near and not is_run_again:
+        (excursions := Excursions(family)).note(states, abs(spin) < _highest_resonance(family) + 1)
+        excursions.check()
     if without_a_mean and not is_run_again:
         states[without_a_mean][1:] = np.nan
         warn(

@@ -19,7 +19,7 @@ class GivenOrbit:
 
     def __init__(self, interval: TimeInterval, method: Method) -> None:
         self.evolution, self.method = Evolution(interval, method), method
-        self.check_validity = self.evolution.check_validity
+        self.family, self.check_validity = interval.family, self.evolution.check_validity
 
     def begin(
         self, starts: Starts, given: Mapping[str, Any], stop: Event | None, watcher: Watcher | None

@@ -20,8 +20,10 @@ from .. import kernels
 from ..arguments import MAX_SPIN
 from ..arrays import Booleans, Floats, Integers
 from ..averaging.drift import check_resolved
+from ..averaging.excursions import Excursions
 from ..averaging.tables import Tables, tables_of
 from ..dynamics.interval import TimeInterval, Window
+from ..dynamics.planar.family import Family
 from ..dynamics.routes import Method, Tally
 from ..errors import InputError
 from .batch import UNDECIDED, Batch, Regime, Sample
@@ -75,6 +77,7 @@ class Orbit(Protocol):
     """An orbit that is given, or one that responds. It never changes, so threads may share it."""
 
     method: Method
+    family: Family  # On an orbit that responds, that of its start.
 
     def check_validity(self, low: float, high: float) -> None:
         """Warn if the methods may not hold for starts between these spins."""
@@ -97,13 +100,18 @@ def follow(
 
     ``size`` of them run together, to fill the vector lanes.
     """
-    tally = Tally()
+    tally, excursions, was_averaged = Tally(), Excursions(orbit.family), False
     while len((starts := take(size))[0]):
+        excursions.note(orbit.family.new_states(*starts[1:], given=given))
         run = orbit.begin(starts, given or {}, stop, watcher)
         run.batch.records["next_twin"] = 1 if watcher else np.inf  # Chaos spoils no survey.
         while len(run.batch):
             if stop and stop.is_set():
                 raise KeyboardInterrupt
+            if orbit.family.has_own_slow_variables:
+                is_averaged_lock = run.batch.locked & orbit.family.averages_a_libration
+                excursions.note(run.batch.states, is_averaged_lock)
+                was_averaged |= bool(run.batch.records["averaged"].any())
             if not run.batch.open.all():
                 yield run.remove_ended()
                 run.refill(partial(take, size - len(run.batch)))
@@ -112,6 +120,8 @@ def follow(
                 tally += evolution.round(run.batch, rows, window, stop)
                 run.after_round(rows)
     tally.check(orbit.method)
+    if was_averaged:
+        excursions.check()
 
 
 class Evolution:

@@ -169,7 +169,12 @@ class Family:
 
     @cached_property
     def feeling_a_swing(self) -> set[str]:
-        """The names from ``Variables.feeling_a_swing``, for the widest libration in any well."""
+        """The names from ``feeling_a_swing_at``, at any of the variables' probes."""
+        probes = self.variables.probes if self.variables and self.has_a_mean else ()
+        return {name for row in probes for name in self.feeling_a_swing_at(row[None])}
+
+    def feeling_a_swing_at(self, slow: Floats) -> set[str]:
+        """Return ``Variables.feeling_a_swing`` for the widest libration in any well."""
         if not (self.variables and self.variables.has_a_mean and self.has_phases):
             return set()
         forces = {k: x for node in self.corners for k, x in node.resonances.items()}
@@ -177,7 +182,7 @@ class Family:
         spins = np.array([2, *forces], float) / 2
         strongest = max(forces, key=forces.__getitem__, default=2)
         forced = max(self.fourier_terms(float(k) / 2).swing for k in {2, strongest})
-        return self.variables.feeling_a_swing(spins, swing, forced)
+        return self.variables.feeling_a_swing(spins, swing, forced, slow)
 
     @property
     def averages_a_libration(self) -> bool:

@@ -189,9 +189,10 @@ def _require_no_phase(
         for row in slow[swings > _BY_THETA * _largest(terms)][:1]:
             place = (f"{x.name} = {value:.6g}" for x, value in zip(response.slow, row, strict=True))
             raise InputError(
-                f"at {', '.join(place)} the slow variables have come to change a resonance's "
-                "strength, or to feel its phase, and cannot be averaged. Compute every orbit, "
-                'with evolve or a survey and the method "adaptive"'
+                f"at {', '.join(place)} and e = {response.numbers['eccentricity']:.4g} the slow "
+                "variables have come to change a resonance's strength, or to feel its phase, and "
+                "cannot be averaged. Compute every orbit, with evolve or a survey and the method "
+                '"adaptive"'
             )
 
 

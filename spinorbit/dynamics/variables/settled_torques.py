@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +24,22 @@ _LEAST_TORQUE = 1e-7  # Over n^2. A variable that relaxes too slowly even for th
 _UNFELT = 1e-4  # A swing of the spin that is left out if it is the same at every theta.
 _NUDGE = 1e-6  # In the spin, for a slope.
 _SPINS = np.arange(-24, 73) / 24  # At which the size is measured: all the low resonances.
+
+
+def lags_of(response: PeriodicResponse, spins: Floats, slow: Sequence[Any] | None) -> Floats:
+    """Return at each spin the rough relative error of taking the fast variables as settled.
+
+    That is the inertia that the fast variables add by lagging behind, or the spin that a transient
+    may give. ``slow`` has the slow variables, as for ``PeriodicResponse.at``.
+    """
+    values, relaxation = response.at(spins, slow)
+    torques, held = (
+        response.torque(values | {"spin": x}) for x in (values["spin"], values["spin"] + _NUDGE)
+    )
+    settled = response.torque(response.at(spins + _NUDGE, slow).values)
+    inertia = np.abs((settled - held).mean(axis=(1, 2))) / _NUDGE
+    greatest = np.abs(np.nan_to_num(torques)).max() + _LEAST_TORQUE
+    return relaxation * np.maximum(inertia, greatest)
 
 
 class SettledTorques(UserTorques):
@@ -57,20 +74,8 @@ class SettledTorques(UserTorques):
         return float(np.fmax(self.lag_at(None), self.lag_at(typical) if typical != starts else 0))
 
     def lag_at(self, slow: Sequence[float] | None) -> float:
-        """Return the ``lag`` at these values of the slow variables, or with None at their starts.
-
-        That is the inertia that the fast variables add by lagging behind, or the spin that a
-        transient may give.
-        """
-        values, relaxation = self.response.at(_SPINS, slow)
-        torques, held = (
-            self.response.torque(values | {"spin": x})
-            for x in (values["spin"], values["spin"] + _NUDGE)
-        )
-        settled = self.response.torque(self.response.at(_SPINS + _NUDGE, slow).values)
-        inertia = np.abs((settled - held).mean(axis=(1, 2))) / _NUDGE
-        greatest = np.abs(torques).max() + _LEAST_TORQUE
-        return float((relaxation * np.maximum(inertia, greatest)).max())
+        """Return the ``lag`` at these values of the slow variables, or if None at their starts."""
+        return float(lags_of(self.response, _SPINS, slow).max())
 
     def on_the_orbit(self, eccentricity: float, mean_motion: float, _: float) -> "SettledTorques":
         """Return the same torques on another orbit, whose mean is interpolated in e and n too."""

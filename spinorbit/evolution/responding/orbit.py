@@ -26,7 +26,7 @@ class Responding:
     """The ``Orbit`` of spin histories, where that orbit responds to each of them."""
 
     def __init__(self, course: Course, method: Method) -> None:
-        self.course, self.method = course, method
+        self.course, self.family, self.method = course, course.family, method
         self.is_all_averaged = method == "auto" and not course.depends_on_angles
         self.evolution = lru_cache(_KEPT)(
             lambda tile: Evolution(tile.interval, method, tile.tables)
