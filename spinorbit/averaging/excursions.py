@@ -65,7 +65,9 @@ class Excursions:
                     f"come to lag behind the spin, so times and spins may be far off. {_ADVICE}",
                 )
         for points in _lines(self._in_a_lock):
-            feeling = family.feeling_a_swing_at(points[:, 1:]) & {"spin", *self._names}
+            # The first probe gives a typical rate, for a variable that rests throughout the lock.
+            slow = np.concatenate([points[:, 1:], variables.probes[:1]])
+            feeling = family.feeling_a_swing_at(slow) & {"spin", *self._names}
             if names := sorted(feeling - family.feeling_a_swing):
                 parts = ("the torque" if x == "spin" else f"the rate of {x}" for x in names)
                 yield Caveat(
