@@ -17,7 +17,6 @@ from ..averaging.excursions import Excursions
 from ..caveats import warn
 from ..doubts import Doubts
 from ..dynamics.planar.equation import TWO_PI, equation_of
-from ..dynamics.planar.family import Family
 from ..evolution.batch import NON_RESONANT
 from ..evolution.responding.course import Course, Leg
 from ..evolution.responding.tiles import Tile
@@ -62,7 +61,7 @@ def solve_by_branches(course: Course, edges: tuple[float, ...]) -> Solution:
     states = np.zeros(len(plain), plain.dtype.descr + _FIELDS)
     states[[*(plain.dtype.names or ())]] = plain
     states[[*_SLOW]] = tuple(getattr(start, name) for name in _SLOW)
-    tree = _Tree(course, Ensemble.empty(Family.of_one(equation), len(edges) - 1), tile)
+    tree = _Tree(course, Ensemble.empty(course.family, len(edges) - 1), tile)
     tree.merge(states, strip, share)
     for time in _merging_times(course, start):
         tree.advance(time)

@@ -102,7 +102,8 @@ def follow(
     """
     tally, excursions, was_averaged = Tally(), Excursions(orbit.family), False
     while len((starts := take(size))[0]):
-        excursions.note(orbit.family.new_states(*starts[1:], given=given))
+        if orbit.family.has_own_slow_variables:
+            excursions.note(orbit.family.new_states(*starts[1:], given=given))
         run = orbit.begin(starts, given or {}, stop, watcher)
         run.batch.records["next_twin"] = 1 if watcher else np.inf  # Chaos spoils no survey.
         while len(run.batch):

@@ -39,6 +39,7 @@ from ..system.checks import Symmetries
 from .periodic_response import FINEST_GRID, PeriodicResponse
 from .quadrature import Orbit, slow_table
 from .settled_torques import SettledTorques, lags_of
+from .swings import feeling_a_swing
 
 if TYPE_CHECKING:
     from ...kernels._core import MeanTable
@@ -50,9 +51,6 @@ _ANGLES = {*TORQUE_VARIABLES} - {"spin"}
 _FASTEST = 0.01  # Over n: of a slow variable's own oscillation, or of its steady change.
 _PROBE_SPINS = np.array([0.6, 1.3, 2.0, 2.7])  # Evenly spaced, to show a rate that is linear.
 _FAR_SPINS = np.sinh(np.linspace(-5, 5, 64))  # The variables must settle at all of these too.
-# Of a second difference over a libration: as a share of a rate, and of a torque's change. The mean
-# of either then errs by about as much, and a libration's damping by a few per cent.
-_BENT_RATE, _BENT_TORQUE = 1e-3, 1e-2
 _NOT_SLOW = (
     0.1  # Of a variable's way to rest, in one orbit. Its mean then errs by about a hundredth.
 )
@@ -351,48 +349,8 @@ class Variables:
         return np.array([response.displaced(), *(response.starts() + offsets if self.slow else ())])
 
     def feeling_a_swing(self, spins: Floats, swing: float, forced: float, slow: Floats) -> set[str]:
-        """Return the variables whose means change if the spin swings so far about these ``spins``.
-
-        Such a variable's rate, or its settled value, is not linear in the spin. Or else its rate's
-        slope in the spin varies along the orbit, and so feels the ``forced`` swing. The result has
-        "spin" too if the slow variables' torque damps a wide libration otherwise than a small one.
-
-        ``slow`` has rows of the slow variables. A change is weighed against the largest mean in any
-        row, so that it does not count merely because a rate passes through zero.
-        """
-        measures = [self._swing_measures(spins, swing, forced, row) for row in slow]
-        largest = {key: np.max([each[key] for each in measures], axis=0) for key in measures[0]}
-        return {name for (name, _), (size, allowed) in largest.items() if (size > allowed).any()}
-
-    @np.errstate(all="ignore")  # A probe may lie where a formula is not finite.
-    def _swing_measures(
-        self, spins: Floats, swing: float, forced: float, slow: Floats
-    ) -> dict[tuple[str, str], tuple[Floats, Floats]]:
-        """Return at each spin how much a mean feels a swing, and how much it may.
-
-        The keys are a variable's name or "spin", and the kind of libration: "free" or "forced".
-        """
-        response, steps = self.response_on(), np.linspace(-1, 1, 5)
-        offsets = np.tile(swing * steps, len(spins))
-        spins, measures = spins.repeat(len(steps)) + offsets, {}
-        # One that is its own average may be quick enough to swing with the spin.
-        follows = [offsets[:, None, None] * (not each.is_slow) for each in self.slow]
-        moved = response.at(spins, [*map(np.add, slow, follows)]).values
-        fields = {x.name: moved[x.name] for x in self.fast}
-        fields |= zip((x.name for x in self.slow), response.rates(moved, self.slow), strict=True)
-        fields["spin"] = response.torque(moved) - response.torque(response.at(spins).values)
-        for name, field in fields.items():
-            means = np.nan_to_num(field.mean(axis=(1, 2))).reshape(-1, len(steps))
-            bends, size = np.abs(np.diff(means, 2)).max(axis=1), np.abs(means).max(axis=1)
-            allowed = _BENT_TORQUE * np.ptp(means, axis=1) if name == "spin" else _BENT_RATE * size
-            measures[name, "free"] = bends, allowed + 1e-9 * np.abs(field).max()
-        for each in self._averaged:
-            rates = np.nan_to_num(fields[each.name]).reshape(-1, len(steps), *response.sizes)
-            in_step = np.std(rates[:, 3] - rates[:, 1], axis=(1, 2)) * forced / (swing or 1)
-            at_rest = np.abs(rates[:, 2].mean(axis=(1, 2)))
-            allowed = _BENT_RATE * at_rest + 1e-12 * np.abs(rates).max()
-            measures[each.name, "forced"] = in_step, allowed
-        return measures
+        """Return the variables that feel a libration, as ``swings.feeling_a_swing`` finds them."""
+        return feeling_a_swing(self.response_on(), self._averaged, spins, swing, forced, slow)
 
     def depending_on(self, names: set[str]) -> set[str]:
         """Return the variables that are among these names, or whose rates come to depend on one."""
