@@ -147,7 +147,7 @@ class Pendulum:
 
     @cached_property
     def resonant_mode(self) -> ResonantMode | None:
-        """Of a tide with memory."""
+        """The mode of a tide with memory that resonates here, or None if there is none."""
         terms, resonant = self.equation.terms, self.fourier_terms.resonant
         if not (terms.memory and self.k in terms.weights and self.width):
             return None
@@ -267,7 +267,10 @@ class Pendulum:
         return self.resonant_mode.last_offset(self.steady) if self.resonant_mode else 0.0
 
     def chance(self, direction: int) -> float | None:
-        """Of capture, for a spin that is rising (+1) or falling (-1). None if it never arrives."""
+        """Return the chance of capture for a spin that is rising (+1) or falling (-1).
+
+        The result is None if no spin reaches the resonance from that side.
+        """
         upper, lower = self.separatrix_tides
         arriving = lower if direction > 0 else upper
         if arriving * direction <= 0:
@@ -280,14 +283,14 @@ class Pendulum:
 
     @property
     def depth(self) -> float:
-        """Of the shallowest well, as an energy."""
+        """The depth of the shallowest well, as an energy."""
         return min(well.depth for well in self._wells)
 
     def _height(self, well: Well, phase: Floats) -> Floats:
         return (self.potential.tilted(phase, self.steady) - well.floor) / well.depth
 
     def energy(self, theta: Floats, spin: Floats) -> Floats:
-        """Of states at pericentre: 0 at rest in the tilted well below each, 1 at its rim."""
+        """Return each pericentre state's energy: 0 at rest in its tilted well, 1 at the rim."""
         d_theta, d_spin = self.short_period.at_pericentre(theta)
         energy = np.full(len(theta), np.inf)
         for well in self._wells:
@@ -337,7 +340,7 @@ class Pendulum:
         return low
 
     def _balances(self, well: Well, level: float) -> list[tuple[float, float]]:
-        """Of each libration at ``level``: its net change of energy, and the part that is a rise."""
+        """Return for each libration at ``level`` its net change of energy, and the gains alone."""
         grid = np.linspace(well.rim, well.far, 4097)
         edges = np.flatnonzero(np.diff(self._height(well, grid) < level, prepend=0, append=0))
         turn = np.pi * (np.arange(24) + 0.5) / 24
@@ -379,7 +382,7 @@ def steady_torques(equation: Equation, harmonics: Sequence[Harmonic]) -> Floats:
 def harmonics_with_wells(
     equations: Sequence[Equation], steepest: float = 1, stretch: float = 0
 ) -> list[Harmonic]:
-    """Those whose tilt may be under ``steepest`` in one of the equations, or between them.
+    """Return the harmonics whose tilt may be under ``steepest``, in or between the equations.
 
     A change of the mean motion adds -spin d(log n)/d(tau) to the tide, and ``stretch`` bounds that
     rate. A tilt that has both signs passes through zero, however weak the resonance.

@@ -53,7 +53,10 @@ _TURN = np.pi * (np.arange(24) + 0.5) / 24  # the midpoint rule over half a libr
 
 @dataclass(frozen=True)
 class Wells:
-    """One for each of some states, as it is at that state's time. ``weights`` are the nodes'."""
+    """A resonance's well for each of some states, as the well is at that state's time.
+
+    ``weights`` blend the values at the family's nodes into those at each state's orbit.
+    """
 
     index: Integers
     spin: Floats
@@ -86,7 +89,7 @@ class Wells:
 
     @property
     def depth(self) -> Floats:
-        """As an energy."""
+        """The depth of each tilted well, as an energy."""
         return self.force / self.order * action.depth(self.steepness)
 
     @property
@@ -281,7 +284,7 @@ class Tables:
         return self._parts[i]
 
     def slow_part(self, wells: Wells, theta: Floats, spin: Floats) -> tuple[Floats, Floats]:
-        """Of states at pericentre: the pendulum's psi and its rate, in its own units."""
+        """Return the pendulum's angle psi and its rate, in its own units, for pericentre states."""
         d_theta, d_spin = self._short_period(wells, theta)
         rate = wells.order * (spin - wells.spin - d_spin) / wells.frequency
         return wells.order * (theta - d_theta - wells.bottom), rate

@@ -49,7 +49,10 @@ _PAST_A_WELL = 0.01  # in the spin, up to where a leg is predicted: the kernels 
 
 
 def solve_by_branches(course: Course, edges: tuple[float, ...]) -> Solution:
-    """For starts that are uniform in theta, and over each strip between ``edges``."""
+    """Return the odds of capture on an orbit that evolves, where each branch has its own orbit.
+
+    The starts are uniform in theta, and in the spin over each strip between ``edges``.
+    """
     if not course.depends_on_angles:
         return _with_no_resonance(course, edges)
     response, equation = course.response, equation_of(course.response.model)
@@ -102,7 +105,10 @@ def _say(doubts: Doubts, stops: dict[str, float]) -> None:
 
 
 def _merging_times(course: Course, start: Slow) -> Iterator[float]:
-    """From that in which the fastest start drifts to the next resonance."""
+    """Yield the times in years at which branches are merged.
+
+    The first is about the time in which the fastest start drifts to the next resonance.
+    """
     response, step = course.response, course.years / _LAST_MERGES
     turn = TWO_PI / response.mean_motion
     time = max(0.5 / (response.drift_near(start) * response.mean_motion), turn)
@@ -234,7 +240,10 @@ class _Tree:
             self.stops[leg.stopped] = self.stops.get(leg.stopped, 0) + weight
 
     def _lock_in(self, tile: Tile, state: np.void) -> Harmonic | None:
-        """Each tile numbers its wells afresh, and may have none where the last had one."""
+        """Return the harmonic that holds a state in this tile, or None, and renumber its well.
+
+        Each tile numbers its wells afresh, and may lack a well that the last tile had.
+        """
         tables = tile.tables
         if tile not in self.tiles:
             self.tiles.append(tile)

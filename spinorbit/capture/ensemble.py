@@ -66,7 +66,7 @@ class Ensemble:
 
     @classmethod
     def empty(cls, family: Family, strips: int) -> "Ensemble":
-        """Each strip is the one state that its starts are then merged from."""
+        """Return an ensemble with no states yet, and one origin for each strip of starts."""
         wells = [spin_of(k) for k in family.nodes[0].resonances] or [0.0]
         narrow = harmonics_between(wells[0] - 0.5, wells[-1] + 0.5)
         return cls(
@@ -75,7 +75,10 @@ class Ensemble:
 
 
 def solve_by_ensemble(interval: TimeInterval, edges: tuple[float, ...]) -> Solution:
-    """For starts that are uniform in theta, and over each strip between ``edges``."""
+    """Return the odds of capture on a given orbit, at the end of the interval.
+
+    The starts are uniform in theta, and in the spin over each strip between ``edges``.
+    """
     family, ephemeris = interval.family, interval.ephemeris
     last = family.equation_at(*ephemeris.last_place) if ephemeris else family.nodes[0]
     return solution_of(_follow(interval, edges), [tables_of(interval)], last, edges)
@@ -84,8 +87,11 @@ def solve_by_ensemble(interval: TimeInterval, edges: tuple[float, ...]) -> Solut
 def solution_of(
     ensemble: Ensemble, met: Sequence[Tables], equation: Equation, edges: tuple[float, ...]
 ) -> Solution:
-    """At the end, from all the tables that it has ``met``. The resonances of higher order are
-    taken as they are in this ``equation``."""
+    """Return the outcomes and doubts of an ensemble at its end, and check its excursions.
+
+    ``met`` has all the tables that the ensemble has used. The resonances of higher order are taken
+    as they are in this ``equation``.
+    """
     states, weights, family = ensemble.states, ensemble.shares.mean(axis=1), met[0].family
     ensemble.excursions.check()
     harmonics = sorted({k for tables in met for k in tables.harmonics})
@@ -227,7 +233,7 @@ def _advance(
 def count_passages(
     ensemble: Ensemble, states: np.ndarray, origin: Integers, factor: Floats
 ) -> None:
-    """Of the resonances of higher order between each branch and the state that it has come from."""
+    """Add up the resonances of higher order that each branch has passed since its origin."""
     spins = np.array(ensemble.narrow, float) / 2
     first, last = np.sort(
         np.searchsorted(spins, [ensemble.states["spin"][origin], states["spin"]]), axis=0
@@ -310,10 +316,11 @@ def merge(
     most: int,
     apart: Callable[[np.ndarray], list[Floats]],
 ) -> None:
-    """Those in one region and one bin become their weighted mean. Light ones have wider bins.
+    """Replace the ensemble's states by the weighted mean of the ``states`` in each region and bin.
 
-    The regions are the ``wells``, by their spins, and the gaps between them. ``apart`` gives more
-    numbers of the states to be binned, each scaled to matter as much as the spin.
+    The regions are the ``wells``, by their spins, and the gaps between them. States of little
+    weight have wider bins. ``apart`` gives more numbers of the states to be binned, each scaled to
+    matter as much as the spin. The ensemble's excursions note the states before they are merged.
     """
     weights = ensemble.shares.mean(axis=1)[origin] * factor
     locked = states["well"] >= 0
